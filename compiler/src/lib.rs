@@ -5,5 +5,6 @@
 pub mod builtin;
 pub mod clause;
 pub mod code;
+pub mod codegen;
 pub mod diagnostic;
 pub mod term;
