@@ -1,0 +1,74 @@
+//! BUP, DB and MAXF give the answers of independent solutions, in about the paper's reductions.
+
+mod solutions;
+
+use assert_cmd::Command;
+
+const PE_COUNTS: [u32; 3] = [1, 2, 8];
+
+/// The argument of `db.kl1` that gives the paper's DB'.
+const SMALL_DB: u32 = 15;
+
+/// Runs a program of `programs/` to a clean end, and gives its output and count of reductions.
+fn run(program: &str, pes: u32, size: Option<u32>) -> (String, u64) {
+    let folder = tempfile::tempdir().unwrap();
+    let stats = folder.path().join("stats.json");
+    let finished = Command::new(env!("CARGO_BIN_EXE_fghc"))
+        .current_dir(env!("CARGO_MANIFEST_DIR"))
+        .args(["run", &format!("programs/{program}.kl1"), "-p", &pes.to_string(), "--stats-json"])
+        .arg(&stats)
+        .arg("--")
+        .args(size.map(|size| size.to_string()))
+        .assert()
+        .success();
+    let stats: serde_json::Value = serde_json::from_slice(&std::fs::read(stats).unwrap()).unwrap();
+    let output = String::from_utf8(finished.get_output().stdout.clone()).unwrap();
+    (output, stats["reductions"].as_u64().unwrap())
+}
+
+/// At the default size and each of `sizes`, every PE count gives the answer by the same work.
+fn assert_solves(program: &str, expected: fn(Option<u32>) -> String, sizes: &[u32]) {
+    for size in sizes.iter().copied().map(Some).chain([None]) {
+        let runs = PE_COUNTS.map(|pes| run(program, pes, size));
+        let wanted = (expected(size), runs[0].1);
+        for (pes, found) in PE_COUNTS.iter().zip(runs) {
+            assert_eq!(found, wanted, "{program} of size {size:?} on {pes} PEs");
+        }
+    }
+}
+
+#[test]
+fn bup_agrees_with_a_chart_parser() {
+    assert_solves("bup", solutions::bup::expected, &[0, 1, 3, 7]);
+}
+
+#[test]
+fn db_agrees_with_a_join() {
+    assert_solves("db", solutions::db::expected, &[0, 1, SMALL_DB, 80]);
+}
+
+#[test]
+fn maxf_agrees_with_augmenting_paths() {
+    assert_solves("maxf", solutions::maxf::expected, &[0, 1, 2, 3, 12]);
+}
+
+#[test]
+fn reductions_are_within_a_quarter_of_the_papers() {
+    for (program, size, published) in [
+        ("bup", None, 36_000),
+        ("db", None, 724_000),
+        ("db", Some(SMALL_DB), 54_000),
+        ("maxf", None, 69_000),
+    ] {
+        let (_, reductions) = run(program, 1, size);
+        assert!(
+            reductions.abs_diff(published) <= published / 4,
+            "{program} of size {size:?} took {reductions} reductions; the paper has {published}"
+        );
+    }
+}
+
+#[test]
+fn hello_greets() {
+    assert_eq!(run("hello", 1, None).0, "Hello, world!\n");
+}
