@@ -1,1 +1,92 @@
-fn main() {}
+//! The benchmark harness: runs fghc beside its peers, and prints Markdown tables on stdout.
+//!
+//! No figure comes from a run whose output was wrong: its cell is left empty, the cause goes to
+//! stderr, and the harness ends with status 1.
+
+mod compare;
+mod hand_written;
+mod process;
+mod referee;
+#[path = "../../tests/solutions/mod.rs"]
+mod solutions;
+mod table;
+mod tools;
+mod workload;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Parser, ValueEnum};
+
+use referee::Referee;
+
+type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Comparison {
+    /// KLIC, the emulator, the default engine and hand-written Rust, on one core
+    Speed,
+    /// One PE against two
+    Parallel,
+    /// Time spent collecting: generational against semispace, given the same memory
+    Collectors,
+    /// Peak resident size against live data
+    Memory,
+}
+
+/// Times fghc side by side with its peers.
+#[derive(Parser)]
+struct Options {
+    /// The programs to run [default: all]
+    names: Vec<String>,
+    /// What to compare; separate several with commas
+    #[arg(short, long, value_delimiter = ',', default_value = "speed")]
+    compare: Vec<Comparison>,
+    /// Take the best of this many runs
+    #[arg(long, value_name = "N", default_value_t = 3, value_parser = clap::value_parser!(u32).range(1..))]
+    runs: u32,
+    /// The engine to measure; the comparison of speed sets the emulator beside it
+    #[arg(long, default_value = "auto", value_parser = ["auto", "emulator", "native"])]
+    engine: String,
+    /// The binary to measure [default: a fresh release build]
+    #[arg(long, value_name = "PATH")]
+    fghc: Option<PathBuf>,
+    /// Run one hand-written program, so that it is timed as a process like its rivals
+    #[arg(long, hide = true, value_name = "SIZE", requires = "names")]
+    hand_written: Option<i64>,
+}
+
+fn main() -> ExitCode {
+    match run(Options::parse()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn run(options: Options) -> Result<()> {
+    if let Some(size) = options.hand_written {
+        let program =
+            hand_written::find(&options.names[0]).ok_or("no such hand-written program")?;
+        println!("{}", program(size));
+        return Ok(());
+    }
+    let workloads = workload::select(&options.names)?;
+    let fghc = options.fghc.map_or_else(tools::build_fghc, Ok)?;
+    let mut referee = Referee::new(fghc, options.runs)?;
+    for comparison in options.compare {
+        let compare = match comparison {
+            Comparison::Speed => compare::speed,
+            Comparison::Parallel => compare::parallel,
+            Comparison::Collectors => compare::collectors,
+            Comparison::Memory => compare::memory,
+        };
+        println!("{}", compare(&mut referee, &workloads, &options.engine)?);
+    }
+    match referee.failures() {
+        0 => Ok(()),
+        failures => Err(format!("contenders that failed: {failures}").into()),
+    }
+}

@@ -1,0 +1,118 @@
+//! The programs that are measured, each with the output that it must give.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use crate::{Result, solutions};
+
+/// The programs of `programs/bench` that need only the core language.
+pub const CORE: [&str; 10] =
+    ["nrev", "tak", "queens", "trees", "ring", "sieve", "qsort", "rewrite", "store", "fanin"];
+
+/// The rest of `programs/bench`, which need floats or vectors.
+pub const BEYOND_CORE: [&str; 2] = ["mandel", "knapsack"];
+
+type Solution = fn(Option<u32>) -> String;
+
+/// The paper's programs, at sizes that take KLIC a second or two.
+const SCALED: [(&str, u32, Solution); 3] = [
+    ("bup", 11, solutions::bup::expected),
+    ("db", 900, solutions::db::expected),
+    ("maxf", 60, solutions::maxf::expected),
+];
+
+/// What precedes the size in each program of `programs/bench`.
+const SIZE_CLAUSE: &str = "size(N) :- N = ";
+
+#[derive(Clone)]
+pub struct Workload {
+    pub name: String,
+    pub source: PathBuf,
+    pub argument: Option<String>,
+    pub expected: String,
+}
+
+impl Workload {
+    /// The number in the program's `size/1`.
+    pub fn size(&self) -> Result<i64> {
+        let text = read(&self.source)?;
+        let size =
+            text.split_once(SIZE_CLAUSE).and_then(|(_, rest)| rest.split_once('.')?.0.parse().ok());
+        Ok(size.ok_or_else(|| format!("{} has no `{SIZE_CLAUSE}...`", self.source.display()))?)
+    }
+
+    /// For a program whose memory should not depend on its length: a copy in `folder` that runs
+    /// ten times as long.
+    pub fn lengthened(&self, folder: &Path) -> Result<Option<Workload>> {
+        let answer: fn(i64) -> i64 = match self.name.as_str() {
+            "nrev" => |repeats| repeats,
+            "ring" => |laps| (laps * 1000) & 0xff_ffff,
+            _ => return Ok(None),
+        };
+        let size = self.size()?;
+        let source = folder.join(format!("long_{}.kl1", self.name));
+        let clause = |size| format!("{SIZE_CLAUSE}{size}.");
+        fs::write(&source, read(&self.source)?.replace(&clause(size), &clause(size * 10)))?;
+        let name = format!("{}, ten times as long", self.name);
+        Ok(Some(Workload {
+            name,
+            source,
+            argument: None,
+            expected: format!("{}\n", answer(size * 10)),
+        }))
+    }
+}
+
+/// The root of the repository.
+pub fn root() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("..")
+}
+
+fn read(path: &Path) -> Result<String> {
+    Ok(fs::read_to_string(path)
+        .map_err(|error| format!("cannot read {}: {error}", path.display()))?)
+}
+
+fn all() -> Result<Vec<Workload>> {
+    let programs = root().join("programs");
+    let workload = |folder: &Path, name: &str, size: Option<u32>, expected| Workload {
+        name: name.to_owned(),
+        source: folder.join(format!("{name}.kl1")),
+        argument: size.map(|size| size.to_string()),
+        expected,
+    };
+    let bench = programs.join("bench");
+    let mut all = Vec::new();
+    for name in CORE.into_iter().chain(BEYOND_CORE) {
+        all.push(workload(&bench, name, None, read(&bench.join(format!("{name}.out")))?));
+    }
+    for (name, size, solution) in SCALED {
+        all.push(workload(&programs, name, Some(size), solution(Some(size))));
+    }
+    all.push(workload(&programs, "hello", None, "Hello, world!\n".to_owned()));
+    Ok(all)
+}
+
+/// The workloads with these names, or all of them if there is no name.
+pub fn select(names: &[String]) -> Result<Vec<Workload>> {
+    let mut all = all()?;
+    let known: Vec<_> = all.iter().map(|workload| workload.name.as_str()).collect();
+    if let Some(name) = names.iter().find(|name| !known.contains(&name.as_str())) {
+        return Err(format!("no program is called `{name}`; there are {}", known.join(", ")).into());
+    }
+    all.retain(|workload| names.is_empty() || names.contains(&workload.name));
+    Ok(all)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_lengthened_copy_has_ten_times_the_size() {
+        let folder = tempfile::tempdir().unwrap();
+        let ring = &select(&["ring".to_owned()]).unwrap()[0];
+        let long = ring.lengthened(folder.path()).unwrap().unwrap();
+        assert_eq!(long.size().unwrap(), ring.size().unwrap() * 10);
+    }
+}
