@@ -1,0 +1,155 @@
+//! The barrier: every change to a cell after it was first written goes through here.
+//!
+//! ```text
+//! write(cell, word):
+//!     if cell is private:  plain store, and nothing more
+//!     store, atomically unless this mutator is alone
+//!     if word is a pointer:  no cell made so far is private any more
+//!     if cell is old and word is young:  push cell on the GC stack
+//! ```
+//!
+//! A cell is private if it is in this mutator's present chunk, and either no other mutator runs or
+//! it was made since this mutator last published a pointer. Then no other thread can see it, so it
+//! needs no atomic operation, and it is young, so it needs no record.
+
+use crate::addr::Addr;
+use crate::blocks::State;
+use crate::cell;
+use crate::mutator::Mutator;
+use crate::word::{Tag, Word};
+
+impl Mutator {
+    #[inline(always)]
+    pub fn is_private(&self, cell: Addr) -> bool {
+        cell.bits().wrapping_sub(self.private_start.bits()) < self.private_bytes
+    }
+
+    #[inline(always)]
+    pub fn is_alone(&self) -> bool {
+        self.alone
+    }
+
+    /// Whether `object` is one of the program's constants, which never change.
+    #[inline(always)]
+    pub fn is_static(&self, object: Word) -> bool {
+        self.table.state(object.addr()) == State::STATIC
+    }
+
+    /// Says whether every other mutator is idle, and stays so until this one says otherwise.
+    pub fn set_alone(&mut self, alone: bool) {
+        self.alone = alone;
+        self.make_private_from(if alone { self.local.chunk.start } else { self.local.bump.top });
+    }
+
+    /// Must come before a pointer leaves this mutator by any way but the barrier.
+    #[inline(always)]
+    pub fn publish(&mut self) {
+        if !self.alone {
+            self.make_private_from(self.local.bump.top);
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn make_private_from(&mut self, start: Addr) {
+        self.private_start = start;
+        self.private_bytes = self.local.chunk.end().bits() - start.bits();
+    }
+
+    /// What follows each write to a cell that is not private.
+    #[inline(always)]
+    fn record(&mut self, cell: Addr, word: Word) {
+        if word.is_pointer() {
+            self.publish();
+            if !self.table.state(cell).is_young() && self.table.state(word.addr()).is_young() {
+                self.local.remembered.push(cell);
+            }
+        }
+    }
+
+    /// Writes a cell that has one writer at a time.
+    #[inline(always)]
+    pub fn store(&mut self, cell: Addr, word: Word) {
+        cell.store(word);
+        if !self.is_private(cell) {
+            self.record(cell, word);
+        }
+    }
+
+    /// Writes a cell if it still holds `seen`, and says whether it did.
+    #[inline(always)]
+    pub fn replace(&mut self, cell: Addr, seen: Word, word: Word) -> bool {
+        if self.alone || self.is_private(cell) {
+            let unchanged = cell.get() == seen;
+            if unchanged {
+                self.store(cell, word);
+            }
+            return unchanged;
+        }
+        let replaced = cell.compare_exchange(seen, word).is_ok();
+        if replaced {
+            self.record(cell, word);
+        }
+        replaced
+    }
+
+    /// Writes a cell, and returns what it held.
+    #[inline]
+    pub fn swap(&mut self, cell: Addr, word: Word) -> Word {
+        if self.alone || self.is_private(cell) {
+            let before = cell.get();
+            self.store(cell, word);
+            return before;
+        }
+        let before = cell.swap(word);
+        self.record(cell, word);
+        before
+    }
+
+    /// Binds a variable that was just seen unbound. Returns its hooks, or `None` if another thread
+    /// bound it first. To bind one variable to another, take them in [`Mutator::join_order`].
+    #[inline(always)]
+    pub fn bind(&mut self, variable: Word, value: Word) -> Option<Word> {
+        let cell = variable.addr();
+        if self.is_private(cell) {
+            let hooks = cell.get();
+            cell.set(value);
+            return Some(hooks);
+        }
+        self.bind_shared(cell, value)
+    }
+
+    #[inline(never)]
+    fn bind_shared(&mut self, cell: Addr, value: Word) -> Option<Word> {
+        let hooks = if self.alone {
+            let hooks = cell.get();
+            cell.store(value);
+            hooks
+        } else {
+            cell::bind(cell, value)?
+        };
+        self.record(cell, value);
+        Some(hooks)
+    }
+
+    /// Orders two unbound variables: the first is to be bound to the second. Where no race is
+    /// possible it picks one that wakes no goal.
+    #[inline]
+    pub fn join_order(&self, one: Word, other: Word) -> (Word, Word) {
+        let (high, low) = cell::join_order(one, other);
+        let is_free = |variable: Word| {
+            let cell = variable.addr();
+            (self.alone || self.is_private(cell)) && cell.get() == Word::UNBOUND
+        };
+        if !is_free(high) && is_free(low) { (low, high) } else { (high, low) }
+    }
+
+    /// Hooks a goal record on a variable. Returns false if the variable is bound by now.
+    #[inline]
+    pub fn hook(&mut self, variable: Word, goal: Word) -> bool {
+        let (cell, node) = (variable.addr(), self.allocate(2));
+        node.set(goal);
+        node.add(1).set(Word::UNBOUND);
+        debug_assert!(variable.is(Tag::Variable));
+        cell::hook(cell, node, |seen, hooks| self.replace(cell, seen, hooks))
+    }
+}

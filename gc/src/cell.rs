@@ -1,0 +1,99 @@
+//! The life of a variable's cell, as PEs race for it.
+//!
+//! ```text
+//! unbound --hook--> hooked --hook--> hooked
+//!    \________________\______bind______\___> bound, for ever
+//! ```
+//!
+//! Each move replaces the very word that its maker saw, or does not happen. So a binder gets the
+//! whole hook chain, and a goal that comes too late to hook finds the value: no wake-up is lost.
+//!
+//! Two variables are joined by binding the one at the higher address. Addresses do not change
+//! between stops, so racing joins all point the same way and make no cycle.
+//!
+//! A goal hooked on several variables may be found by several binders. It belongs to the one whose
+//! [`claim`] succeeds.
+
+use crate::addr::Addr;
+use crate::word::{Tag, Word};
+
+/// The states of a goal record's first field.
+pub mod waiter {
+    use crate::word::Word;
+
+    /// No longer waiting. The collector drops the hooks that lead to it.
+    pub const CLAIMED: Word = Word::integer(0);
+    /// Hooked on one variable, so only one binder can find it.
+    pub const ON_ONE: Word = Word::integer(1);
+    pub const ON_SEVERAL: Word = Word::integer(2);
+}
+
+/// Follows bound variables to a value or to an unbound variable.
+#[inline(always)]
+pub fn deref(mut word: Word) -> Word {
+    while word.is(Tag::Variable) {
+        let content = Addr::from_bits(word.bits() - Tag::Variable as u64).load();
+        if content.is(Tag::Hook) {
+            break;
+        }
+        word = content;
+    }
+    word
+}
+
+/// Binds a cell that other threads may see. Returns its hooks, or `None` if it was bound first.
+#[inline]
+pub(crate) fn bind(cell: Addr, value: Word) -> Option<Word> {
+    let mut seen = cell.load();
+    while seen.is(Tag::Hook) {
+        match cell.compare_exchange(seen, value) {
+            Ok(()) => return Some(seen),
+            Err(found) => seen = found,
+        }
+    }
+    None
+}
+
+/// Links `node`, whose first word is a goal, to the hooks of `cell` by `replace`, which swaps one
+/// word of the cell for another. Returns whether the cell was still unbound.
+#[inline]
+pub(crate) fn hook(cell: Addr, node: Addr, mut replace: impl FnMut(Word, Word) -> bool) -> bool {
+    loop {
+        let seen = cell.load();
+        if !seen.is(Tag::Hook) {
+            return false;
+        }
+        // A goal that waits again and again on a silent variable would pile up hooks.
+        let mut rest = seen;
+        while rest != Word::UNBOUND && is_claimed(rest.addr().get()) {
+            rest = rest.addr().add(1).get();
+        }
+        node.add(1).set(rest);
+        if replace(seen, Word::pointer(Tag::Hook, node)) {
+            return true;
+        }
+    }
+}
+
+/// Orders two unbound variables that other threads may see: the first is to be bound to the second.
+#[inline]
+pub(crate) fn join_order(one: Word, other: Word) -> (Word, Word) {
+    if one.bits() > other.bits() { (one, other) } else { (other, one) }
+}
+
+#[inline(always)]
+pub(crate) fn is_claimed(goal: Word) -> bool {
+    goal.field(0) == waiter::CLAIMED
+}
+
+/// Takes a hooked goal, if no one has yet. `alone` says that no other thread is running.
+#[inline(always)]
+pub fn claim(goal: Word, alone: bool) -> bool {
+    let state = goal.slot(0);
+    let seen = state.get();
+    if seen == waiter::ON_SEVERAL && !alone {
+        return state.compare_exchange(seen, waiter::CLAIMED).is_ok();
+    }
+    state.set(waiter::CLAIMED);
+    seen != waiter::CLAIMED
+}

@@ -1,0 +1,17 @@
+//! One space, copied whole at every collection. All of it is young, so the GC stack stays empty.
+
+use super::Plan;
+use crate::heap::HeapError;
+use crate::policy::Collection;
+use crate::spaces::Ageing;
+use crate::world::World;
+
+pub struct Semispace;
+
+impl Plan for Semispace {
+    fn collect(&mut self, world: &mut World) -> Result<(), HeapError> {
+        let outcome = world.evacuate(Collection::Major, Ageing::None);
+        world.books.policy.after_whole(outcome);
+        world.check_live_data()
+    }
+}

@@ -1,0 +1,227 @@
+//! The heap that all mutators share.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
+use std::{fmt, io};
+
+use crate::addr::Addr;
+use crate::available::default_max_heap;
+use crate::blocks::{BLOCK_WORDS, Blocks, Run, State};
+use crate::collectors::{self, Plan};
+use crate::config::Config;
+use crate::evacuate::Evacuation;
+use crate::held::{Held, HeldWords};
+use crate::local::{Bump, Local};
+use crate::policy::{FIRST_STACK_ALARM, Policy};
+use crate::rendezvous::Rendezvous;
+use crate::spaces::Spaces;
+use crate::stats::Stats;
+use crate::word::Word;
+use crate::world::World;
+
+/// About 200 microseconds, after which the cost of sleeping and waking no longer matters.
+const SPINS: u32 = 8000;
+
+/// What the heap needs from the system that runs on it, during a stop.
+pub trait Host {
+    /// Moves out the roots that no mutator owns.
+    fn take_roots(&self) -> Vec<Word>;
+    /// Takes them back, in the same order.
+    fn restore_roots(&self, roots: Vec<Word>);
+    /// Asks idle threads to call [`Heap::help`].
+    fn summon_helpers(&self);
+}
+
+#[derive(Debug)]
+pub enum HeapError {
+    /// The live data does not fit under the limit.
+    Full { live_bytes: usize, limit_bytes: usize },
+    /// The operating system refused the address space.
+    Reserve { bytes: usize, cause: io::Error },
+    /// Verification found a fault in the system itself.
+    Corrupt(String),
+}
+
+impl fmt::Display for HeapError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let megabytes = |bytes: &usize| *bytes as f64 / f64::from(1 << 20);
+        match self {
+            Self::Full { live_bytes, limit_bytes } => write!(
+                f,
+                "out of memory: {:.1} MB of live data and goals leave no room to collect in a \
+                 heap of {:.1} MB",
+                megabytes(live_bytes),
+                megabytes(limit_bytes)
+            ),
+            Self::Reserve { bytes, cause } => {
+                write!(f, "cannot reserve {:.0} MB for the heap: {cause}", megabytes(bytes))
+            }
+            Self::Corrupt(fault) => write!(f, "the heap is corrupt: {fault}"),
+        }
+    }
+}
+
+impl std::error::Error for HeapError {}
+
+/// What only the leader of a stop changes.
+pub(crate) struct Books {
+    pub spaces: Spaces,
+    pub policy: Policy,
+    pub stats: Stats,
+}
+
+pub struct Heap {
+    pub(crate) blocks: Blocks,
+    pub(crate) rendezvous: Rendezvous<Local, Arc<Evacuation>>,
+    pub(crate) config: Config,
+    pub(crate) max_words: usize,
+    /// How many threads can really run at once.
+    pub(crate) cores: usize,
+    /// The policy's size for one mutator's nursery.
+    pub(crate) nursery_words: AtomicUsize,
+    /// Nurseries filled since the last collection.
+    pub(crate) nurseries_filled: AtomicUsize,
+    pub(crate) major_requested: AtomicBool,
+    pub(crate) held: Mutex<HeldWords>,
+    books: Mutex<(Books, Box<dyn Plan>)>,
+    statics: Mutex<Bump>,
+}
+
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Heap {
+    /// A heap for `mutators` mutators, of which `cores` can run at once.
+    pub fn new(config: Config, mutators: usize, cores: usize) -> Result<Arc<Self>, HeapError> {
+        let max_words = config.max_heap.unwrap_or_else(|| default_max_heap() / 8).min(1 << 40);
+        let policy = Policy::new(&config, max_words, mutators);
+        // The limit is checked at collections, so the space must also hold the overshoot: what
+        // one reduction allocates, the copy of it, and each mutator's part-filled blocks.
+        let spare = (4 << 20) + mutators * 32 * BLOCK_WORDS;
+        let bytes = (2 * max_words + spare) * 8;
+        let blocks = Blocks::reserve(bytes).map_err(|cause| HeapError::Reserve { bytes, cause })?;
+        let new_local = |_| Local { stack_alarm: FIRST_STACK_ALARM, ..Local::default() };
+        Ok(Arc::new(Self {
+            blocks,
+            rendezvous: Rendezvous::new((0..mutators).map(new_local).collect()),
+            max_words,
+            cores,
+            nursery_words: AtomicUsize::new(policy.nursery_words()),
+            nurseries_filled: AtomicUsize::new(0),
+            major_requested: AtomicBool::new(false),
+            held: Mutex::default(),
+            books: Mutex::new((
+                Books { spaces: Spaces::default(), policy, stats: Stats::new() },
+                collectors::plan(config.collector),
+            )),
+            statics: Mutex::default(),
+            config,
+        }))
+    }
+
+    pub fn stats(&self) -> Stats {
+        let mut stats = lock(&self.books).0.stats.clone();
+        stats.peak_heap_bytes = self.blocks.peak_bytes() as u64;
+        stats
+    }
+
+    /// Words in use, as of the last collection.
+    pub fn occupied_words(&self) -> usize {
+        lock(&self.books).0.spaces.occupied_words()
+    }
+
+    /// Checks that `words` more can be allocated at once, which a program may ask for.
+    pub fn has_room(&self, words: usize) -> Result<(), HeapError> {
+        if words < BLOCK_WORDS {
+            return Ok(());
+        }
+        let total = self.blocks.used_words().saturating_add(words);
+        let fits = words <= self.max_words / 2 && total <= self.max_words + self.max_words / 4;
+        if fits { Ok(()) } else { Err(self.full(total)) }
+    }
+
+    pub(crate) fn full(&self, live_words: usize) -> HeapError {
+        HeapError::Full {
+            live_bytes: live_words.saturating_mul(8),
+            limit_bytes: self.max_words * 8,
+        }
+    }
+
+    /// Cells for a constant. It may point only to other constants.
+    pub fn allocate_static(&self, words: usize) -> Result<Addr, HeapError> {
+        let mut bump = lock(&self.statics);
+        loop {
+            if let Some(addr) = bump.take(words) {
+                return Ok(addr);
+            }
+            let used = self.blocks.used_words();
+            let run = self.blocks.take(words, State::STATIC).filter(|_| used < self.max_words);
+            *bump = Bump::over(run.ok_or_else(|| self.full(used + words))?);
+        }
+    }
+
+    /// Makes the next collection a major one.
+    pub fn request_major(&self) {
+        self.major_requested.store(true, Relaxed);
+    }
+
+    /// Keeps `word` alive. The caller is a running mutator, which publishes first.
+    pub fn hold(&self, word: Word) -> Held {
+        lock(&self.held).hold(word)
+    }
+
+    /// The word as it is now. The caller is a running mutator.
+    pub fn peek(&self, held: &Held) -> Word {
+        lock(&self.held).get(held)
+    }
+
+    /// The word as it is now, for the last time. The caller is a running mutator.
+    pub fn release(&self, held: Held) -> Word {
+        lock(&self.held).release(held)
+    }
+
+    /// Lends a parked mutator's thread to the collection under way, if there is one.
+    pub fn help(&self) {
+        if let Some(job) = self.rendezvous.job() {
+            job.help(&self.blocks);
+        }
+    }
+
+    pub(crate) fn nursery_words(&self) -> usize {
+        self.nursery_words.load(Relaxed)
+    }
+
+    /// With more mutators than cores, few have filled their nursery when the first has, and a stop
+    /// is slow. So those that are quick may use the shares of the others.
+    pub(crate) fn may_borrow(&self) -> bool {
+        let running = self.rendezvous.running();
+        running > self.cores && self.nurseries_filled.fetch_add(1, Relaxed) + 1 < running
+    }
+
+    /// How long to spin in a wait: not at all if that would keep another mutator from its core.
+    pub(crate) fn spins(&self) -> u32 {
+        if self.rendezvous.running() > self.cores { 0 } else { SPINS }
+    }
+
+    /// The limit on the heap stops a program long before the address space runs out.
+    pub(crate) fn take_or_abort(&self, words: usize, state: State) -> Run {
+        self.blocks.take(words, state).unwrap_or_else(|| crate::blocks::exhausted())
+    }
+
+    /// One collection, with all mutators parked. `waiting` of them stopped for it.
+    pub(crate) fn collect(
+        &self,
+        locals: &mut [Local],
+        host: &dyn Host,
+        waiting: usize,
+        asked: Instant,
+    ) -> Result<(), HeapError> {
+        let (books, plan) = &mut *lock(&self.books);
+        let result = World::new(self, books, locals, host, waiting).collect(plan.as_mut());
+        books.stats.record_pause(asked.elapsed());
+        result
+    }
+}

@@ -1,0 +1,34 @@
+//! Words kept alive for code outside the mutators, such as a thread that waits for input.
+
+use crate::word::Word;
+
+/// The right to get a word back, wherever it has moved by then.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Held(usize);
+
+#[derive(Default)]
+pub struct HeldWords {
+    /// A vacant place holds an integer.
+    pub words: Vec<Word>,
+    vacant: Vec<usize>,
+}
+
+impl HeldWords {
+    pub fn hold(&mut self, word: Word) -> Held {
+        let index = self.vacant.pop().unwrap_or_else(|| {
+            self.words.push(word);
+            self.words.len() - 1
+        });
+        self.words[index] = word;
+        Held(index)
+    }
+
+    pub fn get(&self, held: &Held) -> Word {
+        self.words[held.0]
+    }
+
+    pub fn release(&mut self, held: Held) -> Word {
+        self.vacant.push(held.0);
+        std::mem::take(&mut self.words[held.0])
+    }
+}

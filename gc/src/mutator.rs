@@ -1,0 +1,219 @@
+//! One PE's side of the heap: allocation, and taking part in stops.
+//!
+//! Allocation never collects and never fails. Past the end of the nursery it goes on in spare
+//! blocks and cuts the countdown short, so the owner soon polls, with its roots in order.
+
+use std::collections::BTreeMap;
+use std::mem::{self, offset_of};
+use std::sync::Arc;
+use std::time::Instant;
+
+use crate::addr::Addr;
+use crate::blocks::{BLOCK_WORDS, LARGE_WORDS, State, Table};
+use crate::heap::{Heap, HeapError, Host};
+use crate::local::{Bump, Local};
+use crate::stack::RootStack;
+use crate::word::{Header, Tag, Word};
+
+pub struct Mutator {
+    /// Steps left until the owner polls. The owner counts it down.
+    pub countdown: i64,
+    /// Steps that `interrupt` took from the countdown, and that were therefore not made.
+    pub forgone: i64,
+    /// The private cells: young, and out of reach of any other running thread.
+    pub(crate) private_start: Addr,
+    pub(crate) private_bytes: u64,
+    pub(crate) alone: bool,
+    pub(crate) table: Table,
+    pub(crate) local: Local,
+    heap: Arc<Heap>,
+    id: usize,
+}
+
+impl Mutator {
+    /// Where machine code finds the allocation pointer, its limit, and the private cells.
+    pub const TOP_OFFSET: usize = offset_of!(Self, local.bump.top);
+    pub const LIMIT_OFFSET: usize = offset_of!(Self, local.bump.limit);
+    pub const PRIVATE_START_OFFSET: usize = offset_of!(Self, private_start);
+    pub const PRIVATE_BYTES_OFFSET: usize = offset_of!(Self, private_bytes);
+    /// The most words that [`Mutator::ensure`] can promise.
+    pub const MAX_ENSURED: usize = LARGE_WORDS - 1;
+
+    /// Mutator `id` of the heap. It starts parked.
+    pub fn new(heap: Arc<Heap>, id: usize) -> Self {
+        Self {
+            countdown: 0,
+            forgone: 0,
+            private_start: Addr::default(),
+            private_bytes: 0,
+            alone: false,
+            table: heap.blocks.table,
+            local: Local::default(),
+            heap,
+            id,
+        }
+    }
+
+    pub fn heap(&self) -> &Arc<Heap> {
+        &self.heap
+    }
+
+    #[inline(always)]
+    pub fn stack(&mut self) -> &mut RootStack {
+        &mut self.local.stack
+    }
+
+    /// Further stacks of roots, under keys of the owner's choosing.
+    #[inline(always)]
+    pub fn shelved(&mut self) -> &mut BTreeMap<u32, RootStack> {
+        &mut self.local.shelved
+    }
+
+    /// Keeps a goal record alive until it is claimed.
+    #[inline(always)]
+    pub fn watch(&mut self, goal: Word) {
+        self.local.watched.push(goal);
+    }
+
+    /// The watched goals that still wait, oldest first.
+    pub fn waiting(&self) -> impl Iterator<Item = Word> {
+        self.local.watched.words().iter().copied().filter(|&goal| !crate::cell::is_claimed(goal))
+    }
+
+    pub fn words_allocated(&self) -> u64 {
+        self.local.words_before + self.local.fresh_words() as u64
+    }
+
+    /// Ends the countdown now.
+    #[inline(always)]
+    pub fn interrupt(&mut self) {
+        self.forgone += mem::take(&mut self.countdown);
+    }
+
+    /// Cells for one object, all to be written before the next stop. Ask [`Heap::has_room`] first
+    /// if the program chooses how many.
+    #[inline(always)]
+    pub fn allocate(&mut self, words: usize) -> Addr {
+        if words >= LARGE_WORDS {
+            return self.allocate_large(words);
+        }
+        loop {
+            match self.local.bump.take(words) {
+                Some(addr) => return addr,
+                None => self.refill(words),
+            }
+        }
+    }
+
+    /// Makes room for `words` between the allocation pointer and its limit.
+    pub fn ensure(&mut self, words: usize) {
+        while self.local.bump.top.add(words) > self.local.bump.limit {
+            self.refill(words);
+        }
+    }
+
+    #[cold]
+    fn refill(&mut self, words: usize) {
+        let chunk = self.local.chunk;
+        let share = (chunk.blocks == 0 || !self.local.wants_collection && self.heap.may_borrow())
+            .then(|| self.heap.nursery_words());
+        if share.is_none() {
+            self.request_collection();
+            if self.local.bump.top.add(words) <= chunk.end() {
+                self.local.bump.limit = chunk.end();
+                return;
+            }
+        }
+        if chunk.blocks > 0 {
+            let used = self.local.bump.top.words_from(chunk.start);
+            self.local.filled.push((chunk, used));
+            self.local.words_elsewhere += used;
+        }
+        let size = share.unwrap_or(BLOCK_WORDS);
+        self.local.chunk = self.heap.take_or_abort(size, State::NURSERY);
+        let start = self.local.chunk.start;
+        self.local.bump = Bump { top: start, limit: start.add(size) };
+        self.make_private_from(start);
+    }
+
+    #[cold]
+    fn allocate_large(&mut self, words: usize) -> Addr {
+        let run = self.heap.take_or_abort(words, State::NURSERY);
+        self.local.large.push(run);
+        self.local.words_elsewhere += words;
+        if self.local.fresh_words() > self.heap.nursery_words() {
+            self.request_collection();
+        }
+        run.start
+    }
+
+    #[inline(always)]
+    pub fn variable(&mut self) -> Word {
+        let cell = self.allocate(1);
+        cell.set(Word::UNBOUND);
+        Word::pointer(Tag::Variable, cell)
+    }
+
+    #[inline(always)]
+    pub fn list(&mut self, head: Word, tail: Word) -> Word {
+        let cell = self.allocate(2);
+        cell.set(head);
+        cell.add(1).set(tail);
+        Word::pointer(Tag::List, cell)
+    }
+
+    /// A structure or an object. `fields` gives as many words as the header says.
+    #[inline(always)]
+    pub fn object(
+        &mut self,
+        tag: Tag,
+        header: Header,
+        fields: impl IntoIterator<Item = Word>,
+    ) -> Word {
+        let start = self.allocate(1 + header.size());
+        start.set(header.word());
+        for (index, word) in (1..=header.size()).zip(fields) {
+            start.add(index).set(word);
+        }
+        Word::pointer(tag, start)
+    }
+
+    #[inline(always)]
+    pub fn float(&mut self, value: f64) -> Word {
+        self.object(Tag::Object, Header::FLOAT, [Word::from_bits(value.to_bits())])
+    }
+
+    pub fn request_collection(&mut self) {
+        self.local.wants_collection = true;
+        self.interrupt();
+    }
+
+    /// Whether the owner must call [`Mutator::stop`].
+    #[inline]
+    pub fn must_stop(&self) -> bool {
+        self.local.wants_collection
+            || self.heap.rendezvous.requested()
+            || self.local.stack.words().len() > self.local.stack_alarm
+    }
+
+    /// Collects, or waits and helps while another mutator does. Only the leader sees an error.
+    pub fn stop(&mut self, host: &dyn Host) -> Result<(), HeapError> {
+        let (heap, asked) = (&self.heap, Instant::now());
+        let (spins, others) = (heap.spins(), heap.rendezvous.running() - 1);
+        let lead = |locals: &mut [Local]| heap.collect(locals, host, others, asked);
+        let result = heap.rendezvous.stop(self.id, mem::take(&mut self.local), spins, lead);
+        self.resume();
+        result.unwrap_or(Ok(()))
+    }
+
+    /// Lets collections go on without this mutator. It may touch no word until it resumes.
+    pub fn park(&mut self) {
+        self.heap.rendezvous.park(self.id, mem::take(&mut self.local));
+    }
+
+    pub fn resume(&mut self) {
+        let heap = &self.heap;
+        self.local = heap.rendezvous.resume(self.id, heap.spins(), |job| job.help(&heap.blocks));
+        self.set_alone(self.alone);
+    }
+}

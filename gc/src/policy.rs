@@ -1,0 +1,186 @@
+//! When to collect, and with how large a nursery: numbers in, decisions out.
+//!
+//! Nothing here reads a clock, so a run on one PE repeats exactly.
+
+use crate::blocks::BLOCK_WORDS;
+use crate::config::Config;
+
+const MEGABYTE: usize = 1 << 17;
+/// Small enough to stay in a core's own cache.
+const SMALLEST_NURSERY: usize = MEGABYTE / 2;
+/// For all mutators together.
+const LARGEST_NURSERIES: usize = 24 * MEGABYTE;
+/// A nursery grows while more than one word in so many has to be traced.
+const GROW_ABOVE: usize = 100;
+const SHRINK_BELOW: usize = 1600;
+const SHRINK_AFTER: u32 = 8;
+/// The old generation may grow by this much between major collections, however little is live.
+const SMALLEST_GROWTH: usize = 4 * MEGABYTE;
+/// A goal queue of this many words starts a collection, if only to check the memory limit.
+pub const FIRST_STACK_ALARM: usize = MEGABYTE;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Collection {
+    Minor,
+    Major,
+}
+
+/// What a collection found. All in words.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Outcome {
+    /// Since the collection before.
+    pub allocated: usize,
+    /// Copied, or scanned as roots.
+    pub traced: usize,
+    /// Both generations and the goal queues, afterwards.
+    pub occupied: usize,
+    /// Mutators that allocated since the collection before.
+    pub mutators: usize,
+}
+
+pub struct Policy {
+    config: Config,
+    max_words: usize,
+    /// No nursery may be larger, lest they together crowd out the live data.
+    nursery_ceiling: usize,
+    nursery: usize,
+    quiet_minors: u32,
+    minors_since_major: u64,
+    /// A major collection is due when this much is occupied.
+    major_at: usize,
+}
+
+impl Policy {
+    pub fn new(config: &Config, max_words: usize, mutators: usize) -> Self {
+        let nursery_ceiling = (max_words / 4 / mutators).max(64);
+        let fair_share = (LARGEST_NURSERIES / mutators).max(BLOCK_WORDS);
+        let nursery = config.nursery.unwrap_or(SMALLEST_NURSERY.min(fair_share));
+        let mut policy = Self {
+            config: config.clone(),
+            max_words,
+            nursery_ceiling,
+            nursery: nursery.clamp(1, nursery_ceiling),
+            quiet_minors: 0,
+            minors_since_major: 0,
+            major_at: 0,
+        };
+        policy.plan_major(0);
+        policy
+    }
+
+    pub fn nursery_words(&self) -> usize {
+        self.nursery
+    }
+
+    pub fn threshold_words(&self) -> usize {
+        self.config.threshold.unwrap_or(self.nursery / 2)
+    }
+
+    /// The most that may be occupied if a copy of it all and the nurseries are to fit the limit.
+    fn capacity(&self) -> usize {
+        self.max_words / 8 * 3
+    }
+
+    /// Whether so much live data leaves enough room to go on without collecting all the time.
+    pub fn can_hold(&self, live_words: usize) -> bool {
+        live_words <= self.capacity() / 16 * 15
+    }
+
+    pub fn next_collection(&self, occupied_words: usize) -> Collection {
+        let is_due = self.config.major_every.is_some_and(|n| self.minors_since_major >= n);
+        // A major collection promotes nothing, so two in a row would get nowhere.
+        let is_full = occupied_words >= self.major_at && self.minors_since_major > 0;
+        if is_due || is_full { Collection::Major } else { Collection::Minor }
+    }
+
+    /// Whether a major collection must follow at once, to see if the program still fits.
+    pub fn is_over_capacity(&self, occupied_words: usize) -> bool {
+        occupied_words > self.capacity()
+    }
+
+    pub fn after_minor(&mut self, outcome: Outcome) {
+        self.minors_since_major += 1;
+        let is_quiet = outcome.traced * SHRINK_BELOW < outcome.allocated;
+        self.quiet_minors = if is_quiet { self.quiet_minors + 1 } else { 0 };
+        let wanted = if outcome.traced * GROW_ABOVE > outcome.allocated {
+            self.nursery * 2
+        } else if self.quiet_minors >= SHRINK_AFTER {
+            self.quiet_minors = 0;
+            self.nursery / 2
+        } else {
+            self.nursery
+        };
+        let largest = (LARGEST_NURSERIES / outcome.mutators.max(1)).max(BLOCK_WORDS);
+        self.resize_nursery(wanted.max(SMALLEST_NURSERY).min(largest));
+    }
+
+    pub fn after_major(&mut self, outcome: Outcome) {
+        self.minors_since_major = 0;
+        self.plan_major(outcome.occupied);
+    }
+
+    /// With one generation, the nurseries are all the room there is to allocate in.
+    pub fn after_whole(&mut self, outcome: Outcome) {
+        let room = outcome.occupied.max(SMALLEST_GROWTH);
+        self.resize_nursery((room / outcome.mutators.max(1)).next_multiple_of(BLOCK_WORDS));
+    }
+
+    /// Growth by three quarters keeps the heap, with the next copy, within three times what is live.
+    fn plan_major(&mut self, live_words: usize) {
+        let growth = (live_words / 4 * 3).max(SMALLEST_GROWTH);
+        self.major_at = (live_words + growth).min(self.capacity());
+    }
+
+    fn resize_nursery(&mut self, words: usize) {
+        if self.config.nursery.is_none() {
+            self.nursery = words.min(self.nursery_ceiling);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn policy(config: Config) -> Policy {
+        Policy::new(&config, 1000 * MEGABYTE, 1)
+    }
+
+    fn surviving(traced: usize) -> Outcome {
+        Outcome { allocated: MEGABYTE, traced, occupied: traced, mutators: 1 }
+    }
+
+    #[test]
+    fn nursery_grows_with_survival_and_shrinks_without() {
+        let mut policy = policy(Config::default());
+        (0..20).for_each(|_| policy.after_minor(surviving(MEGABYTE / 4)));
+        assert_eq!(policy.nursery_words(), LARGEST_NURSERIES);
+        (0..100).for_each(|_| policy.after_minor(surviving(0)));
+        assert_eq!(policy.nursery_words(), SMALLEST_NURSERY);
+    }
+
+    #[test]
+    fn a_chosen_nursery_keeps_its_size() {
+        let mut policy = policy(Config { nursery: Some(2048), ..Config::default() });
+        policy.after_minor(surviving(MEGABYTE));
+        assert_eq!(policy.nursery_words(), 2048);
+    }
+
+    #[test]
+    fn major_every_counts_minor_collections() {
+        let mut policy = policy(Config { major_every: Some(2), ..Config::default() });
+        for expected in [Collection::Minor, Collection::Minor, Collection::Major] {
+            assert_eq!(policy.next_collection(0), expected);
+            policy.after_minor(surviving(0));
+        }
+    }
+
+    #[test]
+    fn majors_grow_rarer_as_live_data_grows() {
+        let mut policy = policy(Config::default());
+        policy.after_major(surviving(100 * MEGABYTE));
+        policy.after_minor(surviving(0));
+        assert_eq!(policy.next_collection(170 * MEGABYTE), Collection::Minor);
+        assert_eq!(policy.next_collection(180 * MEGABYTE), Collection::Major);
+    }
+}

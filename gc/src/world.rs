@@ -1,0 +1,248 @@
+//! The stopped world: the steps that every collection is made of.
+//!
+//! 1. Condemn the young blocks, and in a major collection the old ones, each with a destination.
+//! 2. Trace from the roots, with as many threads as the work is worth.
+//! 3. Free the condemned blocks, and give the mutators empty nurseries.
+
+use std::mem;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, MutexGuard};
+
+use crate::addr::Addr;
+use crate::blocks::{BLOCK_WORDS, Destination, Run, State};
+use crate::collectors::Plan;
+use crate::evacuate::{Evacuation, Harvest};
+use crate::grey::{Grey, Slot};
+use crate::heap::{Books, Heap, HeapError, Host, lock};
+use crate::held::HeldWords;
+use crate::local::{Bump, Local};
+use crate::policy::{Collection, FIRST_STACK_ALARM, Outcome};
+use crate::spaces::{Ageing, Cohorts};
+use crate::word::{Header, Word};
+
+/// Words that the leader copies before it lets in the mutators that stopped for it.
+const SHARE_AFTER: usize = 2 << 10;
+/// Words that it copies before it wakes idle threads, which takes far longer.
+const SUMMON_AFTER: usize = 64 << 10;
+
+pub struct World<'a> {
+    pub heap: &'a Heap,
+    pub books: &'a mut Books,
+    pub locals: &'a mut [Local],
+    pub shared_roots: Vec<Word>,
+    pub held: MutexGuard<'a, HeldWords>,
+    host: &'a dyn Host,
+    /// Mutators that stopped for this collection, besides its leader.
+    waiting: usize,
+}
+
+impl<'a> World<'a> {
+    pub fn new(
+        heap: &'a Heap,
+        books: &'a mut Books,
+        locals: &'a mut [Local],
+        host: &'a dyn Host,
+        waiting: usize,
+    ) -> Self {
+        let (shared_roots, held) = (host.take_roots(), lock(&heap.held));
+        Self { heap, books, locals, shared_roots, held, host, waiting }
+    }
+
+    pub fn collect(mut self, plan: &mut dyn Plan) -> Result<(), HeapError> {
+        let result = self.verify().and_then(|()| plan.collect(&mut self)).and_then(|()| self.verify());
+        self.renew_nurseries();
+        self.host.restore_roots(self.shared_roots);
+        result
+    }
+
+    fn verify(&mut self) -> Result<(), HeapError> {
+        if !self.heap.config.verify {
+            return Ok(());
+        }
+        crate::verify::check(self).map_err(HeapError::Corrupt)
+    }
+
+    /// Whether the program itself asked for a major collection.
+    pub fn take_major_request(&self) -> bool {
+        self.heap.major_requested.swap(false, Relaxed)
+    }
+
+    /// After a major collection: records the live data, and refuses to go on if it is too much.
+    pub fn check_live_data(&mut self) -> Result<(), HeapError> {
+        let live = self.books.spaces.occupied_words();
+        let stats = &mut self.books.stats;
+        stats.max_live_words = stats.max_live_words.max(live as u64);
+        if self.books.policy.can_hold(live) { Ok(()) } else { Err(self.heap.full(live)) }
+    }
+
+    /// Copies the young generation, and for [`Collection::Major`] the old one too.
+    pub fn evacuate(&mut self, collection: Collection, ageing: Ageing) -> Outcome {
+        let allocated: usize = self.locals.iter().map(Local::fresh_words).sum();
+        let mutators = self.locals.iter().filter(|local| local.fresh_words() > 0).count();
+        let mut cohorts = Cohorts::new(ageing, self.books.spaces.clock + allocated as u64);
+        let mut condemned = self.condemn_young(&mut cohorts, allocated);
+        self.books.spaces.clock += allocated as u64;
+        if collection == Collection::Major {
+            self.condemn_old(&mut condemned);
+        }
+        let roots = self.roots(collection);
+        let root_words = roots.slots.len() + roots.ranges.iter().map(|range| range.1).sum::<usize>();
+        let old_before = self.books.spaces.old_words;
+        let harvest = self.trace(roots);
+        let copied = harvest.young_words + harvest.old_words;
+        self.books.stats.words_copied += copied as u64;
+        self.books.stats.parallel += u64::from(harvest.tracers > 1);
+        self.reap(condemned, harvest, &cohorts);
+        match collection {
+            Collection::Minor => {
+                self.books.stats.minor += 1;
+                self.books.stats.words_promoted += (self.books.spaces.old_words - old_before) as u64;
+            }
+            Collection::Major => self.books.stats.major += 1,
+        }
+        let occupied = self.books.spaces.occupied_words();
+        Outcome { allocated, traced: copied + root_words, occupied, mutators }
+    }
+
+    fn condemn_young(&mut self, cohorts: &mut Cohorts, allocated: usize) -> Condemned {
+        let (table, spaces) = (self.heap.blocks.table, &mut self.books.spaces);
+        let mut condemned = Condemned { small: Vec::new(), large: mem::take(&mut spaces.young_large) };
+        for (block, time) in spaces.young.drain(..) {
+            table.set(block, State::condemned(cohorts.destination(time)));
+            condemned.small.push(block);
+        }
+        spaces.young_words = 0;
+        for local in self.locals.iter_mut() {
+            let current = (local.chunk, local.bump.top.words_from(local.chunk.start));
+            let chunks = || local.filled.iter().copied().chain([current]);
+            // Each mutator is taken to have allocated at a steady pace since the last collection.
+            let (total, mut done) = (chunks().map(|(_, used)| used as u128).sum::<u128>(), 0);
+            for (chunk, mut left) in chunks() {
+                for block in chunk.each_block().take(left.div_ceil(BLOCK_WORDS)) {
+                    done += left.min(BLOCK_WORDS) as u128;
+                    left = left.saturating_sub(BLOCK_WORDS);
+                    let time = spaces.clock + (allocated as u128 * done / total) as u64;
+                    table.set(block, State::condemned(cohorts.destination(time)));
+                }
+            }
+            condemned.large.append(&mut local.large);
+        }
+        let large = State::condemned_large(cohorts.destination_of_large());
+        condemned.large.iter().for_each(|&run| table.set(run, large));
+        condemned
+    }
+
+    fn condemn_old(&mut self, condemned: &mut Condemned) {
+        let (table, spaces) = (self.heap.blocks.table, &mut self.books.spaces);
+        spaces.old.iter().for_each(|&run| table.set(run, State::condemned(Destination::OLD)));
+        let large = State::condemned_large(Destination::OLD);
+        spaces.old_large.iter().for_each(|&run| table.set(run, large));
+        condemned.small.append(&mut spaces.old);
+        condemned.large.append(&mut spaces.old_large);
+        spaces.old_room.clear();
+        spaces.old_words = 0;
+    }
+
+    fn roots(&mut self, collection: Collection) -> Grey {
+        let mut grey = Grey::default();
+        let mut add = |(first, length): (Addr, usize)| {
+            grey.ranges.extend((length > 0).then_some((Slot::new(first, false), length)));
+        };
+        for words in [&mut self.shared_roots, &mut self.held.words] {
+            add((Addr::of(words), words.len()));
+        }
+        for local in self.locals.iter_mut() {
+            if collection == Collection::Major {
+                local.remembered.clear();
+                local.stacks().for_each(|stack| stack.forget_watermark());
+            }
+            local.watched.drop_claimed();
+            local.stacks().for_each(|stack| add(stack.fresh()));
+            grey.slots.extend(local.remembered.drain(..).map(|cell| Slot::new(cell, true)));
+        }
+        grey
+    }
+
+    fn trace(&mut self, roots: Grey) -> Harvest {
+        let most_helpers = self.heap.cores.min(self.locals.len()) - 1;
+        let old_room = mem::take(&mut self.books.spaces.old_room);
+        let evacuation = Arc::new(Evacuation::new(old_room, most_helpers));
+        let share_after = if self.waiting > 0 { SHARE_AFTER } else { SUMMON_AFTER };
+        let (mut offered, mut summoned) = (false, self.waiting >= most_helpers);
+        evacuation.lead(&self.heap.blocks, roots, |copied| {
+            if most_helpers > 0 && copied >= share_after && !mem::replace(&mut offered, true) {
+                self.heap.rendezvous.offer(evacuation.clone());
+            }
+            if copied >= SUMMON_AFTER && !mem::replace(&mut summoned, true) {
+                self.host.summon_helpers();
+            }
+            offered
+        })
+    }
+
+    fn reap(&mut self, condemned: Condemned, mut harvest: Harvest, cohorts: &Cohorts) {
+        let (table, spaces) = (self.heap.blocks.table, &mut self.books.spaces);
+        let mut dead = condemned.small;
+        for run in condemned.large {
+            let state = table.state(run.start);
+            if state.is_condemned() {
+                dead.push(run);
+                continue;
+            }
+            table.set(run, state);
+            let (runs, words) = match state {
+                State::OLD => (&mut spaces.old_large, &mut spaces.old_words),
+                _ => (&mut spaces.young_large, &mut spaces.young_words),
+            };
+            runs.push(run);
+            *words += 1 + Header::of(run.start.get()).size();
+        }
+        for (block, destination) in harvest.blocks {
+            match destination {
+                Destination::OLD => spaces.old.push(block),
+                _ => spaces.young.push((block, cohorts.time(destination))),
+            }
+        }
+        spaces.old_room = harvest.old_room;
+        spaces.young_words += harvest.young_words;
+        spaces.old_words += harvest.old_words;
+        spaces.stack_words = self.shared_roots.len();
+        for local in self.locals.iter_mut() {
+            local.words_before += local.fresh_words() as u64;
+            (local.words_elsewhere, local.bump.top) = (0, local.chunk.start);
+            dead.extend(local.filled.drain(..).map(|(chunk, _)| chunk));
+            table.set(local.chunk, State::NURSERY);
+            for stack in local.stacks() {
+                stack.raise_watermark(table);
+                spaces.stack_words += stack.words().len();
+            }
+        }
+        self.locals[0].remembered.append(&mut harvest.remembered);
+        self.heap.blocks.release(dead);
+    }
+
+    /// A mutator keeps its chunk, which is in its core's cache, unless the size has changed.
+    fn renew_nurseries(&mut self) {
+        let words = self.books.policy.nursery_words();
+        self.heap.nursery_words.store(words, Relaxed);
+        self.heap.nurseries_filled.store(0, Relaxed);
+        for local in self.locals.iter_mut() {
+            local.wants_collection = false;
+            local.stack_alarm = FIRST_STACK_ALARM + local.stack.words().len() / 4 * 5;
+            if local.fresh_words() > 0 {
+                continue;
+            }
+            if local.chunk.blocks != words.div_ceil(BLOCK_WORDS) {
+                self.heap.blocks.release([mem::take(&mut local.chunk)]);
+            }
+            let start = local.chunk.start;
+            local.bump = Bump { top: start, limit: start.add(words.min(local.chunk.words())) };
+        }
+    }
+}
+
+/// The blocks of a collection, apart from the mutators' chunks.
+struct Condemned {
+    small: Vec<Run>,
+    large: Vec<Run>,
+}
