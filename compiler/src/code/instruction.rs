@@ -10,6 +10,44 @@
 use super::{Functor, Label, Operands, Reg, SiteId, Src, SwitchId};
 use crate::builtin::Builtin;
 
+/// One field of an instruction, for code that treats all instructions alike.
+pub(crate) enum Field<'a> {
+    Reg(&'a mut Reg),
+    Src(&'a mut Src),
+    Label(&'a mut Label),
+    Functor(&'a mut Functor),
+    Operands(&'a mut Operands),
+    Site(&'a mut SiteId),
+    Switch(&'a mut SwitchId),
+    Builtin(Builtin),
+    Number(u32),
+    Flag(bool),
+}
+
+macro_rules! fields {
+    ($($type:ty => |$field:ident| $value:expr,)*) => {$(
+        impl<'a> From<&'a mut $type> for Field<'a> {
+            fn from($field: &'a mut $type) -> Self {
+                $value
+            }
+        }
+    )*};
+}
+
+fields! {
+    Reg => |reg| Self::Reg(reg),
+    Src => |src| Self::Src(src),
+    Label => |label| Self::Label(label),
+    Functor => |functor| Self::Functor(functor),
+    Operands => |operands| Self::Operands(operands),
+    SiteId => |site| Self::Site(site),
+    SwitchId => |table| Self::Switch(table),
+    Builtin => |builtin| Self::Builtin(*builtin),
+    u32 => |number| Self::Number(*number),
+    u8 => |number| Self::Number(u32::from(*number)),
+    bool => |flag| Self::Flag(*flag),
+}
+
 macro_rules! instructions {
     ($($(#[doc = $doc:literal])* $variant:ident $name:literal { $($field:ident: $type:ty),* })*) => {
         #[derive(Clone, Copy, Debug, PartialEq)]
@@ -23,6 +61,20 @@ macro_rules! instructions {
                     $(Self::$variant { .. } => $name,)*
                 }
             }
+
+            /// Visits the fields in order, each with its name.
+            pub(crate) fn visit(&mut self, mut visitor: impl FnMut(&'static str, Field<'_>)) {
+                match self {
+                    $(Self::$variant { $($field),* } => {
+                        $(visitor(stringify!($field), $field.into());)*
+                    })*
+                }
+            }
+
+            /// Each instruction's name, fields and lines of description.
+            #[cfg(test)]
+            pub(super) const TABLE: &[(&str, &[&str], &[&str])] =
+                &[$(($name, &[$(stringify!($field)),*], &[$($doc),*]),)*];
         }
     };
 }

@@ -1,9 +1,13 @@
 //! KL1-B code: a whole program, linked.
 
 mod instruction;
+mod listing;
+mod validate;
 
+pub(crate) use instruction::Field;
 pub use instruction::Instruction;
 
+use std::hash::{Hash, Hasher};
 use std::ops::Range;
 
 use crate::builtin::Builtin;
@@ -87,7 +91,7 @@ pub enum Key {
 }
 
 /// A ground term that instructions name.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Constant {
     Integer(i64),
     Atom(AtomId),
@@ -96,7 +100,7 @@ pub enum Constant {
 }
 
 /// One node of a ground term in postfix order; it takes its children from those before it.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub enum Cell {
     Integer(i64),
     Atom(AtomId),
@@ -105,6 +109,43 @@ pub enum Cell {
     List,
     Structure(Functor),
     Vector(u32),
+}
+
+impl Cell {
+    /// How many children it takes.
+    pub fn arity(&self) -> u32 {
+        match *self {
+            Self::Integer(_) | Self::Atom(_) | Self::Float(_) | Self::String(_) => 0,
+            Self::List => 2,
+            Self::Structure(Functor { arity, .. }) | Self::Vector(arity) => arity,
+        }
+    }
+
+    /// What tells cells apart. Floats go by their bits, so that `0.0` and `-0.0` stay two.
+    fn identity(&self) -> (std::mem::Discriminant<Self>, u32, u64, &[u8]) {
+        let (number, bytes): (u64, &[u8]) = match self {
+            Self::Integer(value) => (*value as u64, &[]),
+            Self::Atom(name) | Self::Structure(Functor { name, .. }) => (name.0.into(), &[]),
+            Self::Float(value) => (value.to_bits(), &[]),
+            Self::String(text) => (0, text.bytes()),
+            Self::List | Self::Vector(_) => (0, &[]),
+        };
+        (std::mem::discriminant(self), self.arity(), number, bytes)
+    }
+}
+
+impl PartialEq for Cell {
+    fn eq(&self, other: &Self) -> bool {
+        self.identity() == other.identity()
+    }
+}
+
+impl Eq for Cell {}
+
+impl Hash for Cell {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.identity().hash(state);
+    }
 }
 
 /// A place in the source that makes a goal or can go wrong. A goal is known by its site, which
