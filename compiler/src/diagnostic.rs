@@ -1,8 +1,10 @@
 //! What the compiler has to say about a source text, as data.
 
+pub use crate::render::Record;
 use crate::term::Span;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
 pub enum Severity {
     Error,
     Warning,
@@ -32,8 +34,25 @@ impl Diagnostic {
         self
     }
 
+    pub fn is_error(&self) -> bool {
+        self.severity == Severity::Error
+    }
+
+    /// The place of the fault, if it has one.
+    pub fn span(&self) -> Option<Span> {
+        self.labels.first().map(|(span, _)| *span)
+    }
+
     pub fn hint(mut self, hint: impl Into<String>) -> Self {
         self.hint = Some(hint.into());
         self
     }
+}
+
+/// The start of a piece of source text, short enough to quote in a message.
+pub(crate) fn excerpt(text: &[u8]) -> String {
+    const LONGEST: usize = 60;
+    let start = String::from_utf8_lossy(&text[..text.len().min(4 * LONGEST + 4)]);
+    let kept: String = start.chars().take_while(|&c| c != '\n').take(LONGEST).collect();
+    if kept.len() < start.len() { kept + "..." } else { kept }
 }

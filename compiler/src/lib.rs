@@ -6,5 +6,17 @@ pub mod builtin;
 pub mod clause;
 pub mod code;
 pub mod codegen;
+mod compile;
 pub mod diagnostic;
+mod expand;
+mod file;
+pub mod limits;
+mod link;
+mod lint;
+pub mod reader;
+mod render;
+pub mod source;
+mod suggest;
 pub mod term;
+
+pub use compile::{Compiled, Entry, Goal, Library, Options, compile};

@@ -1,0 +1,97 @@
+//! Works out the encoding of a file that does not state it.
+//!
+//! Most byte sequences are valid in several old encodings, so each reading is also asked whether it
+//! looks like text that someone wrote. Invariant: when the readings that remain give different
+//! programs, none of them is chosen.
+
+use super::encoding::{Encoding, Reading};
+use crate::reader::token::Token;
+
+pub(super) enum Verdict {
+    Certain(Reading),
+    /// `token` is the first of `reading` on which the candidates disagree.
+    Ambiguous {
+        reading: Reading,
+        token: Token,
+        candidates: Vec<Encoding>,
+    },
+}
+
+pub(super) fn detect(bytes: &[u8]) -> Verdict {
+    if let Some(encoding) = utf16(bytes).or_else(|| self_evident(bytes)) {
+        return Verdict::Certain(Reading::new(bytes, encoding));
+    }
+    let mut readings: Vec<_> =
+        [Encoding::Utf8, Encoding::EucJp, Encoding::ShiftJis, Encoding::Latin1]
+            .into_iter()
+            .map(|encoding| Reading::new(bytes, encoding))
+            .filter(|reading| reading.damaged_token().is_none())
+            .collect();
+    let likely = |reading: &Reading| match reading.encoding {
+        Encoding::Utf8 => reading.code().any(|(_, text)| !text.is_ascii()),
+        Encoding::Latin1 => looks_western(bytes),
+        _ => looks_japanese(reading),
+    };
+    if readings.iter().any(likely) {
+        readings.retain(likely);
+    }
+    // Latin-1 decodes anything, so one reading at least is left.
+    let candidates = readings.iter().map(|reading| reading.encoding).collect();
+    let reading = readings.remove(0);
+    match readings.iter().find_map(|other| first_difference(&reading, other)) {
+        Some(token) => Verdict::Ambiguous { reading, token, candidates },
+        None => Verdict::Certain(reading),
+    }
+}
+
+/// Program text is mostly ASCII, so in UTF-16 its zero bytes fall on one side.
+fn utf16(bytes: &[u8]) -> Option<Encoding> {
+    let sample = &bytes[..bytes.len().min(1 << 14)];
+    let zeros = |side| sample.iter().skip(side).step_by(2).filter(|&&byte| byte == 0).count();
+    let (even, odd) = (zeros(0), zeros(1));
+    let lopsided = even.max(odd) > sample.len() / 64 && even.max(odd) > 2 * even.min(odd) + 1;
+    lopsided.then_some(if odd > even { Encoding::Utf16Le } else { Encoding::Utf16Be })
+}
+
+fn self_evident(bytes: &[u8]) -> Option<Encoding> {
+    let shifts = |w: &[u8]| matches!(w, b"\x1B$B" | b"\x1B$@" | b"\x1B(J" | b"\x1B(I");
+    if bytes.contains(&0x1B) && bytes.is_ascii() && bytes.windows(3).any(shifts) {
+        return Some(Encoding::Iso2022Jp);
+    }
+    str::from_utf8(bytes).is_ok().then_some(Encoding::Utf8)
+}
+
+/// Most of the characters are kana, punctuation or everyday kanji (level 1 of JIS X 0208).
+fn looks_japanese(reading: &Reading) -> bool {
+    let text = String::from_utf8_lossy(&reading.text);
+    let (mut common, mut all) = (0, 0);
+    for character in text.chars().filter(|character| !character.is_ascii()).take(4096) {
+        let mut buffer = [0; 4];
+        let (code, ..) = encoding_rs::EUC_JP.encode(character.encode_utf8(&mut buffer));
+        common += usize::from(matches!(code[0], 0xA1..=0xA5 | 0xA8 | 0xB0..=0xCF));
+        all += 1;
+    }
+    2 * common > all
+}
+
+/// Accented letters and signs come singly or in pairs, unless they are all everyday small letters.
+fn looks_western(bytes: &[u8]) -> bool {
+    let everyday = |byte: &u8| matches!(byte, 0xDF..=0xEF | 0xF1..=0xF6 | 0xF8..=0xFC);
+    let beside_letter = |byte: u8| matches!(byte, 0xA0 | 0xA1 | 0xAB | 0xBB | 0xBF..);
+    let mut previous = b' ';
+    bytes.chunk_by(|a, b| a.is_ascii() == b.is_ascii()).all(|run| {
+        let before = std::mem::replace(&mut previous, run[run.len() - 1]);
+        match *run {
+            [0..0x80, ..] | [0xA0..=0xFF] => true,
+            // An apostrophe or a closing quote of Windows-1252, at the end of a word.
+            [0x92 | 0x94] => before.is_ascii_alphabetic(),
+            [a, b] if beside_letter(a) && beside_letter(b) && a.max(b) >= 0xC0 => true,
+            _ => run.iter().all(everyday),
+        }
+    })
+}
+
+fn first_difference(reading: &Reading, other: &Reading) -> Option<Token> {
+    let mut others = other.code().map(|(_, text)| text);
+    reading.code().find(|&(_, text)| others.next() != Some(text)).map(|(token, _)| token)
+}
