@@ -153,3 +153,19 @@ instructions! {
 }
 
 const _: () = assert!(size_of::<Instruction>() == 24);
+
+#[cfg(test)]
+mod tests {
+    use super::Instruction;
+
+    #[test]
+    fn the_manual_has_the_table() {
+        let row = |&(name, fields, lines): &(&str, &[&str], &[&str])| {
+            format!("| `{name}` | {} |{} |", fields.join(", "), lines.concat())
+        };
+        let table: Vec<_> = Instruction::TABLE.iter().map(row).collect();
+        let manual = include_str!("../../../docs/instructions.md");
+        let rows: Vec<_> = manual.lines().filter(|line| line.starts_with("| `")).collect();
+        assert!(rows == table, "docs/instructions.md should have:\n{}", table.join("\n"));
+    }
+}

@@ -13,6 +13,8 @@ mod builder;
 mod guard;
 mod link;
 mod survey;
+#[cfg(test)]
+mod tests;
 
 use rayon::prelude::*;
 
