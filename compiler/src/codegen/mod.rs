@@ -100,7 +100,7 @@ fn compile(
 
     let mut delayed = Delayed::new(&signature, primitive.len() as u32);
     if !matches!(origin, Origin::Primitive(_)) {
-        let mut guards = Guards::default();
+        let mut guards = Guards::new(&clauses);
         let mut bodies = Vec::with_capacity(clauses.len());
         for clause in clauses {
             let survey = Survey::new(&clause.terms);

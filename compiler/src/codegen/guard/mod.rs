@@ -9,6 +9,7 @@
 mod emit;
 mod learn;
 mod row;
+mod strings;
 mod test;
 mod tree;
 
@@ -28,6 +29,7 @@ use test::{Step, Tests};
 #[derive(Default)]
 pub struct Guards {
     tests: Tests,
+    probes: strings::Probes,
     /// For each clause its steps, or `None` if it can never be chosen.
     rows: Vec<Option<Vec<Step>>>,
     /// For each clause, how many `otherwise` come before it.
@@ -35,6 +37,10 @@ pub struct Guards {
 }
 
 impl Guards {
+    pub fn new(clauses: &[Clause]) -> Self {
+        Self { probes: strings::probes(clauses), ..Self::default() }
+    }
+
     /// Adds the next clause. Gives what its body can use, unless its guard is always false.
     pub fn add(
         &mut self,
@@ -53,7 +59,8 @@ impl Guards {
         }
         let before = self.sections.last().copied().unwrap_or(0);
         self.sections.push(before + u32::from(clause.separator == Separator::Otherwise));
-        let (steps, matched) = row::read(clause, survey, &mut self.tests, builder).unzip();
+        let (steps, matched) =
+            row::read(clause, survey, &self.probes, &mut self.tests, builder).unzip();
         self.rows.push(steps);
         Ok(matched)
     }

@@ -5,6 +5,7 @@
 
 use rustc_hash::FxHashMap;
 
+use super::strings::Probes;
 use super::test::{Kinds, Step, Test, TestId, Tests, Value};
 use crate::builtin::Builtin;
 use crate::clause::{Clause, Operation, Test as Guard};
@@ -30,13 +31,14 @@ pub struct Matched {
 pub fn read(
     clause: &Clause,
     survey: &Survey,
+    probes: &Probes,
     tests: &mut Tests,
     builder: &mut Builder,
 ) -> Option<(Vec<Step>, Matched)> {
     let terms = &clause.terms;
     let matched = Matched { variables: vec![None; terms.variables.len()], compounds: Vec::new() };
     let (steps, asked, kinds) = Default::default();
-    let mut row = Row { terms, survey, tests, builder, steps, asked, kinds, matched };
+    let mut row = Row { terms, survey, probes, tests, builder, steps, asked, kinds, matched };
     for (index, &pattern) in clause.head.iter().enumerate() {
         row.pattern(Value::Argument(index as u32), pattern)?;
     }
@@ -55,6 +57,7 @@ pub fn read(
 struct Row<'a> {
     terms: &'a Terms,
     survey: &'a Survey,
+    probes: &'a Probes,
     tests: &'a mut Tests,
     builder: &'a mut Builder,
     steps: Vec<Step>,
@@ -188,6 +191,7 @@ impl Row<'_> {
                     continue;
                 }
                 None => {
+                    self.probe(value, node)?;
                     let constant = self.builder.ground(self.terms, pattern);
                     self.same(value, Value::Constant(constant))?;
                     continue;
@@ -199,6 +203,20 @@ impl Row<'_> {
             if size.is_none() {
                 self.matched.compounds.push((pattern, value));
             }
+        }
+        Some(())
+    }
+
+    /// If the pattern is one string of many, asks for the keys that lead to it.
+    fn probe(&mut self, value: Value, pattern: &Node) -> Option<()> {
+        let Node::String(text) = pattern else { return Some(()) };
+        let Some(probes) = self.probes.get(text) else { return Some(()) };
+        let length = self.apply(Builtin::StringSize, vec![value], 2)?[0];
+        self.require_key(length, Key::Integer(text.bytes().len() as i64))?;
+        for &index in probes {
+            let place = Value::Constant(self.builder.integer(index as i64));
+            let byte = self.apply(Builtin::StringElement, vec![value, place], 1)?[0];
+            self.require_key(byte, Key::Integer(text.bytes()[index].into()))?;
         }
         Some(())
     }

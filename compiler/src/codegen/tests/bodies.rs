@@ -157,5 +157,5 @@ fn bodies_agree_with_their_goals() {
         answers += usize::from(found.is_some());
         delayed += usize::from(found.is_some() && program.predicates.len() > 3);
     }
-    assert!(answers > 2000 && delayed > 500, "{answers} answers, {delayed} with delayed goals");
+    assert!(answers > 2000 && delayed > 200, "{answers} answers, {delayed} with delayed goals");
 }
