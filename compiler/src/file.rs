@@ -7,7 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::clause::{Separator, Signature};
 use crate::diagnostic::{Diagnostic, excerpt};
-use crate::expand::{Extra, INLINE_HINT, split_extras};
+use crate::expand::{Extra, includes_ctype, refuse_inline, split_extras};
 use crate::limits::{MAX_CONSTANT, MAX_DIAGNOSTICS, MAX_PREDICATE_ARITY};
 use crate::lint;
 use crate::reader::{Operators, Reader, Term, is_alphanumeric};
@@ -166,10 +166,11 @@ impl Loader {
             self.drop_separator();
             self.module = name.clone();
             self.contents.modules.push(name.clone());
-        } else if let Some([prefix, _]) = terms.applied(directive, ":")
+        } else if let Some([prefix, text]) = terms.applied(directive, ":")
             && terms.applied::<0>(prefix, "inline").is_some()
+            && !includes_ctype(terms, text)
         {
-            return Err(error("inline C cannot work here", prefix).hint(INLINE_HINT));
+            return Err(refuse_inline(terms.span(prefix)));
         } else if let Some((name, definitions)) = terms.callable(directive)
             && name.bytes() == b"with"
         {

@@ -1,7 +1,7 @@
 //! The sizes past which the compiler refuses a text. Terms may nest to any depth.
 
-/// Bytes in one source file or in one term, so that a position fits 32 bits.
-pub const MAX_TEXT: usize = 1 << 30;
+/// Bytes in one source file or in one term, which also bounds a string or a vector literal.
+pub const MAX_TEXT: usize = 1 << 28;
 /// Arguments of a structure.
 pub const MAX_ARITY: usize = (1 << 20) - 1;
 /// Arguments of a predicate.

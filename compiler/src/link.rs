@@ -129,8 +129,8 @@ impl<'l> Linker<'l> {
         let Reference::Predicate(signature, span) = reference else { return None };
         let table = if own { &self.program_predicates } else { &self.library_predicates };
         let found = table.get(&signature).copied();
-        let doubtful =
-            self.doubtful.contains(&signature.name) || self.doubtful.contains(&signature.module);
+        let doubtful = self.doubtful.contains(&signature.name)
+            || (!own && self.doubtful.contains(&signature.module));
         if found.is_none() && !doubtful && self.undefined <= MAX_DIAGNOSTICS {
             self.undefined += 1;
             self.diagnostics.push(self.undefined(&signature, span, own));
@@ -186,7 +186,8 @@ impl<'l> Linker<'l> {
         let elsewhere = (self.program_predicates.keys().chain(self.library_predicates.keys()))
             .filter(|other| other.name == *name && other.arity == *arity && other.module != *module)
             .min();
-        let builtins = body_builtins().filter(|_| own).map(|(name, arity)| (name, arity));
+        let builtins =
+            body_builtins().filter(|_| own).map(|(name, arity)| -> (&[u8], _) { (name, arity) });
         let hint = (neighbours.clone().any(|(other, _)| other == name.bytes()))
             .then(|| suggest::predicate(name.bytes(), neighbours.clone()))
             .flatten()

@@ -4,11 +4,11 @@
 
 use std::ops::Range;
 
-use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
+use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 use serde::Serialize;
 
 use crate::diagnostic::{Diagnostic, Severity};
-use crate::source::Sources;
+use crate::source::{Location, Sources};
 use crate::term::Span;
 
 /// A line of more bytes than this is cut down to the part around the fault.
@@ -49,6 +49,8 @@ impl Diagnostic {
     pub fn render(&self, sources: &Sources, colour: bool) -> String {
         let level = if self.is_error() { Level::ERROR } else { Level::WARNING };
         let mut group = Group::with_title(level.primary_title(&self.title));
+        // The renderer counts columns in what it is shown, which is wrong for a line that is cut.
+        let mut corrections = Vec::new();
         let mut labels: Vec<_> = self.labels.iter().enumerate().collect();
         while let Some(&(_, &(first, _))) = labels.first() {
             let (place, window) = (sources.locate(first), Window::around(sources, first));
@@ -61,17 +63,19 @@ impl Diagnostic {
                 snippet = snippet.clone().annotation(kind.span(range).label(label));
                 false
             });
-            group = if window.cut_before {
-                let origin = Origin::path(place.file).line(place.line).char_column(place.column);
-                group.element(origin).element(snippet)
-            } else {
-                group.element(snippet.path(place.file))
-            };
+            if let Some(range) = window.range(first).filter(|_| window.cut_before) {
+                let column = window.text()[..range.start].chars().count() + 1;
+                corrections.push((Location { column, ..place }, place));
+            }
+            group = group.element(snippet.path(place.file));
         }
         if let Some(hint) = &self.hint {
             group = group.element(Level::HELP.with_name("hint").message(hint));
         }
-        if colour { Renderer::styled() } else { Renderer::plain() }.render(&[group])
+        let renderer = if colour { Renderer::styled() } else { Renderer::plain() };
+        corrections.iter().fold(renderer.render(&[group]), |text, (counted, real)| {
+            text.replacen(&format!("{counted}\n"), &format!("{real}\n"), 1)
+        })
     }
 }
 
@@ -116,6 +120,8 @@ impl<'s> Window<'s> {
         let text = self.text();
         let offset = |at: u32| {
             let length = (at.clamp(self.span.start, self.span.end) - self.span.start) as usize;
+            let inside = |at: &usize| self.bytes.get(*at).is_some_and(|byte| byte & 0xC0 == 0x80);
+            let length = (0..=length).rev().take(4).find(|at| !inside(at)).unwrap_or(length);
             let lead = if self.cut_before { Self::ELLIPSIS.len() } else { 0 };
             lead + String::from_utf8_lossy(&self.bytes[..length]).len()
         };

@@ -4,7 +4,7 @@
 //! conditional of one arm.
 
 use super::builtins::{self, Form};
-use super::{Action, Expander, Extra, INLINE_HINT, Reference, Rule, Sink, split_extras};
+use super::{Action, Expander, Extra, Reference, Rule, Sink, refuse_inline, split_extras};
 use crate::builtin::Builtin;
 use crate::clause::{Call, Goal, PredicateId, Priority, Separator, Signature};
 use crate::file::{separator, too_many_arguments};
@@ -45,15 +45,11 @@ impl Expander<'_> {
                 goal = inner;
             } else if let Some([prefix, inner]) = self.terms.applied(goal, ":") {
                 (module, goal) = (self.atom_name(prefix).cloned(), inner);
-                let (title, hint) = match module.as_ref().map(Name::bytes) {
-                    Some(b"inline") => ("inline C cannot work here", INLINE_HINT),
-                    Some(_) => continue,
-                    None => (
-                        "a module's name is an atom",
-                        "to choose a predicate while running, use `generic:call` on a predicate object",
-                    ),
-                };
-                self.error(title, prefix, hint);
+                match module.as_ref().map(Name::bytes) {
+Some(b"inline") => self.report(refuse_inline(self.terms.span(prefix))),
+Some(_) => continue,
+None => self.error("a module's name is an atom", prefix, "to choose a predicate while running, use `generic:call` on a predicate object"),
+}
                 return None;
             } else {
                 return Some(Stripped { goal, module, extras, annotations });

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::builtins::{self, guard_builtins};
 use super::macros::Arithmetic;
-use super::{Condition, Expander, INLINE_HINT, Sink, split_extras};
+use super::{Condition, Expander, Sink, refuse_inline, split_extras};
 use crate::builtin::Builtin;
 use crate::diagnostic::{Diagnostic, excerpt};
 use crate::suggest;
@@ -42,6 +42,13 @@ impl Expander<'_> {
         for goal in self.terms.operands(guard, ",") {
             if self.terms.applied::<2>(goal, ";").is_some() {
                 self.nested(goal, |this| this.disjunction(goal, conditions));
+            } else if let Some([prefix, rest]) = self.terms.applied(goal, ":")
+                && self.terms.applied::<0>(prefix, "inline").is_some()
+            {
+                match self.inline_test(rest, self.terms.span(goal)) {
+                    Some(condition) => conditions.push(condition),
+                    None => self.report(refuse_inline(self.terms.span(prefix))),
+                }
             } else {
                 self.test(goal, &mut Sink::Guard(conditions));
             }
@@ -80,7 +87,7 @@ impl Expander<'_> {
         if let Some([prefix, rest]) = self.terms.applied(goal, ":") {
             return match self.atom_name(prefix).map(Name::bytes) {
                 Some(b"generic") => self.guard_method(rest, span, sink),
-                Some(b"inline") => self.error("inline C cannot work here", prefix, INLINE_HINT),
+
                 _ => {
                     self.error("a module's predicate cannot be called in a guard", goal, MOVE_HINT)
                 }

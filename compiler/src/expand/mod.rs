@@ -9,12 +9,14 @@
 mod body;
 mod builtins;
 mod guard;
+mod inline;
 mod lower;
 mod macros;
 mod order;
 mod pairs;
 
 pub use builtins::{body_builtins, is_guard_builtin};
+pub use inline::{includes_ctype, refuse_inline};
 pub use pairs::{Extra, split_extras};
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -28,9 +30,6 @@ use crate::file::{Procedure, SourceClause};
 use crate::limits::MAX_NESTING;
 use crate::term::{Name, Node, Span, TermId, Terms, VarId};
 use pairs::Pairs;
-
-pub const INLINE_HINT: &str =
-    "fghc does not compile to C; write this in KL1, or use the `unix` module";
 
 /// The predicates that the clauses being expanded belong with: the program's, or the library's.
 #[derive(Default)]

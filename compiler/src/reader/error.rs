@@ -46,6 +46,11 @@ impl Context<'_> {
         excerpt(if opens { &text[..1] } else { text })
     }
 
+    fn last_character(&self, token: Token) -> Token {
+        let start = token.text(self.text).iter().rposition(|byte| byte & 0xC0 != 0x80);
+        Token { start: token.start + start.unwrap_or(0) as u32, ..token }
+    }
+
     fn error(&self, title: impl Into<String>, token: Token, label: &str) -> Diagnostic {
         Diagnostic::error(title).at(self.span(token), label)
     }
@@ -172,7 +177,7 @@ impl Context<'_> {
         } else {
             "end the clause with `.` and a space or a new line"
         };
-        let end = Token { start: last.end - 1, ..last };
+        let end = self.last_character(last);
         self.error("missing full stop", end, "expected `.` after this").hint(hint)
     }
 
@@ -227,7 +232,7 @@ impl Context<'_> {
         let adjacent = previous.end == token.start;
         let hint = match (previous.kind, token.kind) {
             _ if indentation.is_some() => {
-                let end = Token { start: previous.end - 1, ..previous };
+                let end = self.last_character(previous);
                 return self
                     .error("missing comma", end, "expected `,` after this")
                     .hint("separate goals and arguments with `,`, and end a clause with `.`");
