@@ -12,7 +12,7 @@ use crate::source::{Location, Sources};
 use crate::term::Span;
 
 /// A line of more bytes than this is cut down to the part around the fault.
-const LONG_LINE: usize = 400;
+const LONG_LINE: usize = 240;
 const BYTES_BEFORE: usize = 40;
 const BYTES_AFTER: usize = 80;
 
@@ -73,6 +73,8 @@ impl Diagnostic {
             group = group.element(Level::HELP.with_name("hint").message(hint));
         }
         let renderer = if colour { Renderer::styled() } else { Renderer::plain() };
+        // Wide enough for a window full of tabs, so that it cuts nothing more.
+        let renderer = renderer.term_width(5 * LONG_LINE);
         corrections.iter().fold(renderer.render(&[group]), |text, (counted, real)| {
             text.replacen(&format!("{counted}\n"), &format!("{real}\n"), 1)
         })
