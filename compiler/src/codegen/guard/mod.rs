@@ -3,8 +3,9 @@
 //! [`row`] turns each clause into a row of tests on shared values, [`tree`] merges the rows by
 //! what [`learn`] infers from each outcome, and [`emit`] gives the values registers.
 //!
-//! Invariant: the tree only ever runs the next test of the first clause still in question. So it
-//! waits, or overflows, only where reading that clause from left to right would.
+//! Invariant: the tree only ever runs the next test of the first clause still in question, or asks
+//! the same term for another key. So it waits, or overflows, only where reading that clause from
+//! left to right would.
 
 mod emit;
 mod learn;

@@ -77,6 +77,12 @@ struct State {
     next: NodeId,
 }
 
+struct Arm {
+    test: TestId,
+    key: Key,
+    rows: Vec<Row>,
+}
+
 /// What the rows of a run begin with.
 #[derive(PartialEq)]
 enum Opening {
@@ -186,16 +192,21 @@ impl Grower<'_> {
     fn expand(&mut self, state: &State) -> Node {
         let weight = self.weight(&state.rows);
         self.promised -= weight;
-        let (step, _) = self.learner.split(state.rows[0].steps).expect("a finished row commits");
+        let (mut step, _) =
+            self.learner.split(state.rows[0].steps).expect("a finished row commits");
         let opening = self.opening(state.rows[0]);
         let copies = state.rows.iter().any(|&row| self.opening(row) != opening);
         if copies && !self.afford(3 * weight) {
             return self.cut(state);
         }
-        if let Opening::KeyOf(subject) = opening
-            && let Some(node) = self.switch(state, subject, step)
-        {
-            return node;
+        if let Opening::KeyOf(subject) = opening {
+            let (keyed, others) = self.sort_by_key(&state.rows, subject);
+            if keyed.len() >= SWITCH_KEYS {
+                return self.switch(state, subject, step, keyed, &others);
+            }
+            // A recursion meets many cells for each `[]`, and either test waits for the same term.
+            let compound = keyed.iter().find(|arm| Kinds::from(arm.key) == Kinds::COMPOUND);
+            step.test = compound.map_or(step.test, |arm| arm.test);
         }
         let test = &self.learner.tests[step.test];
         let (can_fail, can_wait) = (test.can_fail(), test.can_wait(step.kinds));
@@ -223,41 +234,49 @@ impl Grower<'_> {
         self.node(rows, state.next)
     }
 
-    /// The node for a state with enough keys of `subject` for a switch.
-    fn switch(&mut self, state: &State, subject: Value, first: Step) -> Option<Node> {
+    /// The rows that ask for each key of `subject`, and those that ask for none.
+    fn sort_by_key(&self, rows: &[Row], subject: Value) -> (Vec<Arm>, Vec<Row>) {
         let mut places = FxHashMap::default();
-        let mut keyed: Vec<(TestId, Key, Vec<Row>)> = Vec::new();
+        let mut keyed: Vec<Arm> = Vec::new();
         let mut others = Vec::new();
-        for &row in state.rows.iter() {
+        for &row in rows {
             let Some((test, key)) = self.learner.key_of(row.steps, subject) else {
                 others.push(row);
                 continue;
             };
             let place = *places.entry(test).or_insert_with(|| {
-                keyed.push((test, key, Vec::new()));
+                keyed.push(Arm { test, key, rows: Vec::new() });
                 keyed.len() - 1
             });
-            keyed[place].2.push(row);
+            keyed[place].rows.push(row);
         }
-        if keyed.len() < SWITCH_KEYS {
-            return None;
-        }
-        if !others.is_empty() && !self.afford(keyed.len() * self.weight(&others)) {
-            return Some(self.cut(state));
+        (keyed, others)
+    }
+
+    fn switch(
+        &mut self,
+        state: &State,
+        subject: Value,
+        first: Step,
+        keyed: Vec<Arm>,
+        others: &[Row],
+    ) -> Node {
+        if !others.is_empty() && !self.afford(keyed.len() * self.weight(others)) {
+            return self.cut(state);
         }
         let can_wait = first.kinds.meets(Kinds::UNBOUND);
         let wait = if can_wait { self.waiting(state, first.test) } else { SUSPEND };
         let bound = self.learner.tests.intern(Test::Kind(subject, Kinds::BOUND));
-        let no = self.knowing(&others, Fact { test: bound, holds: true }, state.next);
+        let no = self.knowing(others, Fact { test: bound, holds: true }, state.next);
         let mut arms = Vec::with_capacity(keyed.len());
-        for (test, key, mut rows) in keyed {
-            rows.extend(&others);
+        for Arm { test, key, mut rows } in keyed {
+            rows.extend(others);
             rows.sort_by_key(|row| row.clause);
             let arm = self.knowing(&rows, Fact { test, holds: true }, state.next);
             let reads = self.learner.tests.used(test) > 0;
             arms.push((key, if reads { self.add(Node::Read(test, arm)) } else { arm }));
         }
-        Some(Node::Switch { subject, arms, no, wait })
+        Node::Switch { subject, arms, no, wait }
     }
 
     /// Chains the runs of rows that begin alike, and expands the first. That one copies no row, so

@@ -33,7 +33,8 @@ fn longest_guard(program: &Program) -> usize {
 
 #[test]
 fn tables_of_facts_are_indexed() {
-    let rows: [(usize, fn(usize) -> String); 5] = [
+    type Fact = fn(usize) -> String;
+    let rows: [(usize, Fact); 5] = [
         (100_000, |n| format!("f({n}, R) :- R = a{n}.")),
         (20_000, |n| format!("f(same, k{n}).")),
         (20_000, |n| format!("f(key(x, {}, {}), _).", n % 100, n / 100)),
