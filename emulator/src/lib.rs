@@ -1,1 +1,37 @@
+//! Runs KL1-B code: PEs, the scheduler, suspension, builtins, I/O and the native tier.
+//!
+//! This crate knows no collector by name. Start at [`Machine`].
 
+mod atoms;
+mod builtins;
+mod goal;
+mod image;
+mod interpreter;
+mod library;
+mod machine;
+mod options;
+mod outcome;
+mod pe;
+mod queue;
+mod registers;
+mod report;
+mod scheduler;
+mod suspension;
+mod unify;
+mod walk;
+
+pub use library::library;
+pub use machine::Machine;
+pub use options::{Engine, Options, Scheduler};
+pub use outcome::{Ending, Outcome, PeStats, Stats};
+pub use scheduler::Control;
+
+/// What the protocols are built from. The model checker compiles them against its own.
+mod sync {
+    pub use fghc_gc::Monitor;
+    pub use std::sync::atomic;
+}
+
+fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+}

@@ -1,8 +1,7 @@
 //! BUP, DB and MAXF give the answers of independent solutions, in about the paper's reductions.
 
-mod solutions;
-
-use assert_cmd::Command;
+use crate::solutions;
+use crate::support::Fghc;
 
 const PE_COUNTS: [u32; 3] = [1, 2, 8];
 
@@ -11,19 +10,9 @@ const SMALL_DB: u32 = 15;
 
 /// Runs a program of `programs/` to a clean end, and gives its output and count of reductions.
 fn run(program: &str, pes: u32, size: Option<u32>) -> (String, u64) {
-    let folder = tempfile::tempdir().unwrap();
-    let stats = folder.path().join("stats.json");
-    let finished = Command::new(env!("CARGO_BIN_EXE_fghc"))
-        .current_dir(env!("CARGO_MANIFEST_DIR"))
-        .args(["run", &format!("programs/{program}.kl1"), "-p", &pes.to_string(), "--stats-json"])
-        .arg(&stats)
-        .arg("--")
-        .args(size.map(|size| size.to_string()))
-        .assert()
-        .success();
-    let stats: serde_json::Value = serde_json::from_slice(&std::fs::read(stats).unwrap()).unwrap();
-    let output = String::from_utf8(finished.get_output().stdout.clone()).unwrap();
-    (output, stats["reductions"].as_u64().unwrap())
+    let run = Fghc::file(format!("programs/{program}.kl1")).flags(format!("-p {pes}"));
+    let finished = run.arguments(size.map(|size| size.to_string())).succeeds();
+    (finished.stdout.clone(), finished.count("/reductions"))
 }
 
 /// At the default size and each of `sizes`, every PE count gives the answer by the same work.

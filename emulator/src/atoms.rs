@@ -1,0 +1,109 @@
+//! The atom table. PEs read it without a lock, while others add to it.
+//!
+//! The program's own atoms never change. Those made at run time are in an array that is replaced by
+//! a larger one when full; an epoch keeps the old array alive for whoever is still reading it.
+
+use std::borrow::Cow;
+use std::sync::atomic::Ordering::{AcqRel, Acquire};
+use std::sync::{Mutex, OnceLock};
+
+use crossbeam_epoch::{self as epoch, Atomic, Owned};
+use fghc_compiler::term::Name;
+use fghc_gc::{Header, Word};
+use rustc_hash::FxHashMap;
+
+use crate::lock;
+
+/// `[]`.
+pub const NIL: Word = Word::atom(0);
+/// `'.'`, the name of a list cell.
+pub const DOT: Word = Word::atom(1);
+
+pub struct Atoms {
+    fixed: Vec<Name>,
+    added: Atomic<Vec<OnceLock<Name>>>,
+    /// Filled when first needed. Its lock also makes writers take turns.
+    numbers: Mutex<FxHashMap<Name, u32>>,
+}
+
+impl Atoms {
+    pub fn new(fixed: Vec<Name>) -> Self {
+        Self { fixed, added: Atomic::new(Vec::new()), numbers: Mutex::default() }
+    }
+
+    /// The spelling of an atom's number, or of a structure's name.
+    pub fn name(&self, number: u32) -> Cow<'_, Name> {
+        if let Some(name) = self.fixed.get(number as usize) {
+            return Cow::Borrowed(name);
+        }
+        let guard = epoch::pin();
+        // SAFETY: the pointer is never null, and an array is freed only after the guard is dropped.
+        let added = unsafe { self.added.load(Acquire, &guard).deref() };
+        let name = added.get(number as usize - self.fixed.len()).and_then(OnceLock::get);
+        Cow::Owned(name.cloned().unwrap_or_else(|| Name::new("")))
+    }
+
+    /// The atom of this spelling, or `None` if the table is full.
+    pub fn intern(&self, spelling: &[u8]) -> Option<Word> {
+        let mut numbers = lock(&self.numbers);
+        if numbers.is_empty() {
+            numbers.extend(self.fixed.iter().cloned().zip(0..));
+        }
+        let name = Name::new(spelling);
+        if let Some(&number) = numbers.get(&name) {
+            return Some(Word::atom(number));
+        }
+        let number = u32::try_from(numbers.len()).ok().filter(|&n| n <= Header::MAX_NAME)?;
+        self.append(number as usize - self.fixed.len(), name.clone());
+        numbers.insert(name, number);
+        Some(Word::atom(number))
+    }
+
+    fn append(&self, index: usize, name: Name) {
+        let guard = epoch::pin();
+        // SAFETY: as in `name`.
+        let added = unsafe { self.added.load(Acquire, &guard).deref() };
+        if let Some(place) = added.get(index) {
+            place.get_or_init(|| name);
+            return;
+        }
+        let mut larger = added.clone();
+        larger.push(OnceLock::from(name));
+        larger.resize_with(2 * larger.len(), OnceLock::new);
+        // Release publishes the array; it pairs with the Acquire loads above.
+        let old = self.added.swap(Owned::new(larger), AcqRel, &guard);
+        // SAFETY: the swap made `old` unreachable to any reader that pins from now on.
+        unsafe { guard.defer_destroy(old) };
+    }
+}
+
+impl Drop for Atoms {
+    fn drop(&mut self) {
+        // SAFETY: `&mut self` shows that no reader is left, and the pointer is never null.
+        drop(unsafe { std::mem::take(&mut self.added).into_owned() });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn racing_threads_agree_on_numbers_and_spellings() {
+        let atoms = Atoms::new(vec![Name::new("[]")]);
+        let intern_all = || -> Vec<Word> {
+            let intern = |n: u32| {
+                let atom = atoms.intern(n.to_string().as_bytes()).unwrap();
+                assert_eq!(atoms.name(atom.as_atom().unwrap()).to_string(), n.to_string());
+                atom
+            };
+            (0..2000).map(intern).collect()
+        };
+        let (one, other) = std::thread::scope(|scope| {
+            let other = scope.spawn(intern_all);
+            (intern_all(), other.join().unwrap())
+        });
+        assert_eq!(one, other);
+        assert_eq!(atoms.intern(b"[]"), Some(NIL));
+    }
+}

@@ -1,0 +1,103 @@
+//! Arithmetic, the same for guards and bodies. Integers have 61 bits.
+
+use fghc_compiler::builtin::Builtin;
+use fghc_gc::Word;
+
+use super::Stop;
+use crate::pe::Pe;
+
+const BITS: i64 = 61;
+
+/// An operation on two integers, where nothing goes wrong. It works on the tagged words, whose
+/// overflow at 64 bits is the values' at 61.
+#[inline(always)]
+pub fn quick(op: Builtin, left: Word, right: Word) -> Option<Word> {
+    let (a, b) = (left.bits() as i64, right.bits() as i64);
+    let shift = || (0..BITS).contains(&right.value()).then_some(right.value());
+    let bits = match op {
+        Builtin::Add => a.checked_add(b)?,
+        Builtin::Subtract => a.checked_sub(b)?,
+        Builtin::Multiply => a.checked_mul(right.value())?,
+        Builtin::Divide => a.checked_div(b)?.checked_mul(1 << Word::TAG_BITS)?,
+        Builtin::Modulo => a.checked_rem(b)?,
+        Builtin::And => a & b,
+        Builtin::Or => a | b,
+        Builtin::Xor => a ^ b,
+        Builtin::ShiftLeft => a.checked_mul(1 << shift()?)?,
+        Builtin::ShiftRight => (left.value() >> shift()?) << Word::TAG_BITS,
+        _ => return None,
+    };
+    Some(Word::from_bits(bits as u64))
+}
+
+/// An operation from one float, `x`, or from two.
+pub fn float_operation(op: Builtin, x: f64, y: f64) -> f64 {
+    match op {
+        Builtin::FloatAdd => x + y,
+        Builtin::FloatSubtract => x - y,
+        Builtin::FloatMultiply => x * y,
+        Builtin::FloatDivide => x / y,
+        Builtin::FloatPow => x.powf(y),
+        Builtin::FloatMinus => -x,
+        Builtin::Sin => x.sin(),
+        Builtin::Cos => x.cos(),
+        Builtin::Tan => x.tan(),
+        Builtin::Asin => x.asin(),
+        Builtin::Acos => x.acos(),
+        Builtin::Atan => x.atan(),
+        Builtin::Sinh => x.sinh(),
+        Builtin::Cosh => x.cosh(),
+        Builtin::Tanh => x.tanh(),
+        Builtin::Exp => x.exp(),
+        Builtin::Log => x.ln(),
+        Builtin::Sqrt => x.sqrt(),
+        Builtin::Ceil => x.ceil(),
+        Builtin::Floor => x.floor(),
+        _ => x,
+    }
+}
+
+impl Pe<'_> {
+    /// An operation on two integers, with all that can go wrong.
+    #[inline(never)]
+    pub fn integer_operation(&self, op: Builtin, left: Word, right: Word) -> Result<Word, Stop> {
+        if let Some(result) = quick(op, left, right) {
+            return Ok(result);
+        }
+        let (a, b) = (left.value(), right.value());
+        self.overflow(match op {
+            Builtin::Divide | Builtin::Modulo if b == 0 => {
+                return Err(Stop::Refuse("division by zero"));
+            }
+            Builtin::ShiftLeft | Builtin::ShiftRight if b < 0 => {
+                return Err(Stop::Refuse("the shift count is negative"));
+            }
+            Builtin::ShiftRight => return Ok(Word::integer(a >> BITS)),
+            Builtin::ShiftLeft if a == 0 => return Ok(left),
+            Builtin::ShiftLeft => a << b.min(BITS),
+            Builtin::Add => a + b,
+            Builtin::Subtract => a - b,
+            Builtin::Multiply => a.wrapping_mul(b),
+            _ => a / b,
+        })
+    }
+
+    /// `int/1`: rounds toward zero.
+    pub fn truncate(&self, value: f64) -> Result<Word, Stop> {
+        if value.is_nan() {
+            return Err(Stop::Refuse("not a number, so it has no integer part"));
+        }
+        let whole = value as i64;
+        let fits = (Word::MIN_INTEGER..=Word::MAX_INTEGER).contains(&whole);
+        if fits { Ok(Word::integer(whole)) } else { self.overflow(whole) }
+    }
+
+    fn overflow(&self, wrapped: i64) -> Result<Word, Stop> {
+        if self.machine.options.wrap_integers {
+            return Ok(Word::integer(wrapped));
+        }
+        Err(Stop::Error(OVERFLOW.into()))
+    }
+}
+
+pub const OVERFLOW: &str = "integer overflow: the result does not fit in 61 bits";

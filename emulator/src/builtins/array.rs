@@ -1,0 +1,229 @@
+//! Vectors and strings, with constant-time update of the newest version (Baker, 1978).
+//!
+//! ```text
+//! version:     header  contents  length        contents: a body, or a difference
+//! difference:  header  newer version  index  this version's element  cost so far
+//! ```
+//!
+//! An update makes a new version that takes over the body, turns the old version's contents into a
+//! difference, and only then writes the element. The middle step is one atomic replacement, so of
+//! two racing updates one gets the body and the other copies. A reader looks at the contents again
+//! after the element: if they are unchanged, no update had begun.
+//!
+//! Reading an old version walks its differences. When that has cost as much as a copy would, the
+//! version gets a body of its own.
+
+use fghc_gc::{Header, Kind, Tag, Word};
+
+use crate::pe::Pe;
+
+/// A version of a vector or a string.
+#[derive(Clone, Copy)]
+pub struct Array(pub Word);
+
+pub const DIFFERENCE: Header = Header::new(Kind::Difference, 0, 4);
+
+pub const fn version_header(kind: Kind) -> Header {
+    Header::new(kind, 0, 2)
+}
+
+pub fn bytes_header(length: usize) -> Header {
+    Header::new(Kind::Bytes, (length.next_multiple_of(8) - length) as u32, length.div_ceil(8))
+}
+
+pub fn pack_bytes(bytes: &[u8]) -> impl Iterator<Item = Word> {
+    bytes.chunks(8).map(|chunk| {
+        let mut word = [0; 8];
+        word[..chunk.len()].copy_from_slice(chunk);
+        Word::from_bits(u64::from_le_bytes(word))
+    })
+}
+
+#[derive(Clone, Copy)]
+struct Difference(Word);
+
+impl Difference {
+    fn of(contents: Word) -> Option<Self> {
+        contents.header().is(Kind::Difference).then_some(Self(contents))
+    }
+
+    fn newer(self) -> Array {
+        Array(self.0.field(0))
+    }
+
+    fn index(self) -> usize {
+        self.0.field(1).value() as usize
+    }
+
+    fn element(self) -> Word {
+        self.0.field(2)
+    }
+}
+
+#[inline(always)]
+fn read_body(body: Word, index: usize) -> Word {
+    if body.header().is(Kind::Bytes) {
+        Word::integer(body.slot(0).byte(index).into())
+    } else {
+        body.slot(index).load()
+    }
+}
+
+impl Array {
+    /// The most elements that one can have.
+    pub const MAX_LENGTH: usize = Header::MAX_SIZE;
+
+    #[inline(always)]
+    pub fn len(self) -> usize {
+        self.0.field(1).value() as usize
+    }
+
+    #[inline(always)]
+    pub fn is_string(self) -> bool {
+        self.0.header().is(Kind::String)
+    }
+
+    #[inline(always)]
+    fn contents(self) -> Word {
+        self.0.slot(0).load()
+    }
+
+    /// An element, and how many differences lay on the way to it.
+    #[inline]
+    fn find(mut self, index: usize) -> (Word, usize) {
+        let mut walked = 0;
+        loop {
+            let contents = self.contents();
+            match Difference::of(contents) {
+                Some(difference) if difference.index() == index => {
+                    return (difference.element(), walked);
+                }
+                Some(difference) => (self, walked) = (difference.newer(), walked + 1),
+                None => {
+                    let element = read_body(contents, index);
+                    if self.contents() == contents {
+                        return (element, walked);
+                    }
+                }
+            }
+        }
+    }
+
+    /// Copies the body by `copy`, and undoes in the copy every update since this version.
+    fn snapshot<T>(self, copy: impl Fn(Word) -> Vec<T>, convert: impl Fn(Word) -> T) -> Vec<T> {
+        let walk = |mut version: Array, differences: &mut Vec<Difference>| loop {
+            let contents = version.contents();
+            let Some(difference) = Difference::of(contents) else { return (version, contents) };
+            differences.push(difference);
+            version = difference.newer();
+        };
+        loop {
+            let mut differences = Vec::new();
+            let (newest, body) = walk(self, &mut differences);
+            let mut elements = copy(body);
+            // Updates made during the copy have left differences too.
+            if walk(newest, &mut differences).1 == body {
+                for difference in differences.into_iter().rev() {
+                    elements[difference.index()] = convert(difference.element());
+                }
+                return elements;
+            }
+        }
+    }
+
+    /// The elements of a vector, or those of a string as integers.
+    pub fn elements(self) -> Vec<Word> {
+        self.snapshot(|body| (0..self.len()).map(|n| read_body(body, n)).collect(), |word| word)
+    }
+
+    /// The characters of a string.
+    pub fn bytes(self) -> Vec<u8> {
+        let copy = |body: Word| {
+            let words = (0..body.header().size()).map(|index| body.slot(index).load());
+            let mut bytes: Vec<u8> = words.flat_map(|word| word.bits().to_le_bytes()).collect();
+            bytes.truncate(self.len());
+            bytes
+        };
+        self.snapshot(copy, |word| word.value() as u8)
+    }
+}
+
+impl Pe<'_> {
+    #[inline]
+    fn version(&mut self, kind: Kind, body: Word, length: usize) -> Word {
+        self.heap.object(Tag::Object, version_header(kind), [body, Word::integer(length as i64)])
+    }
+
+    /// The caller has checked that there is room, if the program chose the length.
+    pub fn new_vector(&mut self, elements: impl ExactSizeIterator<Item = Word>) -> Word {
+        let length = elements.len();
+        let body = self.heap.object(Tag::Object, Header::new(Kind::Elements, 0, length), elements);
+        self.version(Kind::Vector, body, length)
+    }
+
+    /// The caller has checked that there is room, if the program chose the length.
+    pub fn new_string(&mut self, bytes: &[u8]) -> Word {
+        let body = self.heap.object(Tag::Object, bytes_header(bytes.len()), pack_bytes(bytes));
+        self.version(Kind::String, body, bytes.len())
+    }
+
+    /// An equal array that shares nothing with this one.
+    fn copy_array(&mut self, array: Array) -> Array {
+        Array(if array.is_string() {
+            self.new_string(&array.bytes())
+        } else {
+            self.new_vector(array.elements().into_iter())
+        })
+    }
+
+    /// The element at an index within the array.
+    #[inline]
+    pub fn read_array(&mut self, array: Array, index: usize) -> Word {
+        let (element, walked) = array.find(index);
+        if walked > 1 {
+            self.charge_walk(array, walked);
+        }
+        element
+    }
+
+    #[cold]
+    fn charge_walk(&mut self, array: Array, walked: usize) {
+        let contents = array.contents();
+        let Some(Difference(difference)) = Difference::of(contents) else { return };
+        let cost = difference.field(3).value() + walked as i64;
+        difference.slot(3).set(Word::integer(cost));
+        if cost as usize > array.len() {
+            let body = self.copy_array(array).contents();
+            self.heap.replace(array.0.slot(0), contents, body);
+        }
+    }
+
+    /// The old element at an index within the array, and a version that has `element` there.
+    #[inline]
+    pub fn update_array(&mut self, array: Array, index: usize, element: Word) -> [Word; 2] {
+        let contents = array.contents();
+        if Difference::of(contents).is_none() && !self.heap.is_static(array.0) {
+            let old = read_body(contents, index);
+            let newer = self.version(array.0.header().kind(), contents, array.len());
+            let fields = [newer, Word::integer(index as i64), old, Word::integer(0)];
+            let difference = self.heap.object(Tag::Object, DIFFERENCE, fields);
+            if self.heap.replace(array.0.slot(0), contents, difference) {
+                self.write_body(contents, index, element);
+                return [old, newer];
+            }
+        }
+        let copy = self.copy_array(array);
+        let old = read_body(copy.contents(), index);
+        self.write_body(copy.contents(), index, element);
+        [old, copy.0]
+    }
+
+    #[inline(always)]
+    fn write_body(&mut self, body: Word, index: usize, element: Word) {
+        if body.header().is(Kind::Bytes) {
+            body.slot(0).set_byte(index, element.value() as u8);
+        } else {
+            self.heap.store(body.slot(index), element);
+        }
+    }
+}

@@ -1,0 +1,117 @@
+//! The standard order of terms, and a hash that agrees with it. Both go by spelling, so neither
+//! depends on which atom was made first.
+
+use std::cmp::Ordering;
+use std::hash::Hasher;
+
+use fghc_gc::{Kind, Tag, Word, deref};
+use rustc_hash::FxHasher;
+
+use super::array::Array;
+use super::{Stop, bound};
+use crate::pe::Pe;
+use crate::walk::Entered;
+
+/// Integers, atoms, lists, structures, then objects by class.
+fn rank(term: Word) -> (u8, u8, u32) {
+    match term.tag() {
+        Tag::Integer => (0, 0, 0),
+        Tag::Atom => (1, 0, 0),
+        Tag::List => (2, 0, 0),
+        Tag::Structure => (3, 0, 0),
+        _ => (4, term.header().kind() as u8, term.header().name()),
+    }
+}
+
+impl Pe<'_> {
+    /// Waits only as far as it must.
+    #[inline]
+    pub fn compare(&mut self, left: Word, right: Word) -> Result<Ordering, Stop> {
+        let (mut pair, mut entered) = ((left, right), Entered::default());
+        loop {
+            let order = self.compare_tops(deref(pair.0), deref(pair.1), &mut entered);
+            match self.pairs.pop() {
+                Some(next) if matches!(order, Ok(Ordering::Equal)) => pair = next,
+                _ => {
+                    self.pairs.clear();
+                    return order;
+                }
+            }
+        }
+    }
+
+    fn compare_tops(&mut self, left: Word, right: Word, entered: &mut Entered) -> Result<Ordering, Stop> {
+        if left == right {
+            return Ok(Ordering::Equal);
+        }
+        if left.is(Tag::Variable) && right.is(Tag::Variable) {
+            // Joining the two would settle it, and may bind either.
+            self.reasons.push(right);
+            return Err(Stop::Wait(left));
+        }
+        let (left, right) = (bound(left)?, bound(right)?);
+        let atoms = &self.machine.atoms;
+        let by_spelling = |one: u32, other: u32| atoms.name(one).cmp(&atoms.name(other));
+        let order = rank(left).cmp(&rank(right)).then_with(|| match left.tag() {
+            Tag::Integer => left.value().cmp(&right.value()),
+            Tag::Atom => by_spelling(left.as_atom().unwrap_or(0), right.as_atom().unwrap_or(0)),
+            Tag::Structure if left.header() != right.header() => {
+                let (one, other) = (left.header(), right.header());
+                one.size().cmp(&other.size()).then_with(|| by_spelling(one.name(), other.name()))
+            }
+            _ => Ordering::Equal,
+        });
+        if order.is_ne() {
+            return Ok(order);
+        }
+        match left.is(Tag::Object).then(|| left.header().kind()) {
+            Some(Kind::Float) => {
+                let (x, y) = (left.as_float().unwrap_or(0.0), right.as_float().unwrap_or(0.0));
+                return Ok(x.partial_cmp(&y).unwrap_or_else(|| x.total_cmp(&y)));
+            }
+            Some(Kind::String) => return Ok(Array(left).bytes().cmp(&Array(right).bytes())),
+            Some(Kind::Vector) if entered.enter(left, right) => {
+                let length = |vector| Word::integer(Array(vector).len() as i64);
+                self.pairs.push((length(left), length(right)));
+                let pairs = Array(left).elements().into_iter().zip(Array(right).elements());
+                self.pairs.extend(pairs.rev());
+            }
+            Some(Kind::Vector) => {}
+            _ => self.push_parts(left, right, entered),
+        }
+        Ok(Ordering::Equal)
+    }
+
+    /// A hash of the first so many nodes, from 0 to 2^27 - 1 so that programs can do sums with it.
+    pub fn hash(&mut self, term: Word) -> Result<Word, Stop> {
+        const NODES: usize = 1024;
+        let (mut hasher, mut pending) = (FxHasher::default(), vec![term]);
+        for _ in 0..NODES {
+            let Some(term) = pending.pop() else { break };
+            let term = bound(term)?;
+            let mut write_name = |atom| hasher.write(self.machine.atoms.name(atom).bytes());
+            match term.tag() {
+                Tag::Integer => hasher.write_i64(term.value()),
+                Tag::Atom => write_name(term.as_atom().unwrap_or(0)),
+                Tag::List => pending.extend([term.addr().add(1).get(), term.addr().get()]),
+                _ => match term.header().kind() {
+                    // Adding zero makes the two zeros one.
+                    Kind::Float => hasher.write_u64((term.as_float().unwrap_or(0.0) + 0.0).to_bits()),
+                    Kind::String => hasher.write(&Array(term).bytes()),
+                    Kind::Vector => {
+                        let indices = (0..Array(term).len().min(NODES)).rev();
+                        pending.extend(indices.map(|index| self.read_array(Array(term), index)));
+                    }
+                    Kind::Structure => {
+                        write_name(term.header().name());
+                        let indices = (0..term.header().size().min(NODES)).rev();
+                        pending.extend(indices.map(|index| term.field(index)));
+                    }
+                    _ => {}
+                },
+            }
+            hasher.write_u8(rank(term).0);
+        }
+        Ok(Word::integer((hasher.finish() & ((1 << 27) - 1)) as i64))
+    }
+}

@@ -1,0 +1,300 @@
+//! The emulator's loop: what each instruction does. It is the reference for the native tier.
+
+use fghc_compiler::builtin::Builtin;
+use fghc_compiler::code::{Instruction, Label, Reg, SiteId, Src};
+use fghc_gc::{Kind, Tag, Word, deref};
+
+use crate::builtins::{Stop, arithmetic};
+use crate::image::{Action, functor_header};
+use crate::pe::{Arguments, Halt, Pe};
+use crate::registers::{Cursor, Registers};
+use crate::unify::Verdict;
+
+/// Goes from goal to goal until the slice or the queue is used up.
+pub const RUN_ON: u8 = 0;
+/// Tries one reduction.
+pub const SINGLE: u8 = 1;
+/// Runs the guards only, and suspends the goal if they say so.
+pub const PROBE: u8 = 2;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Flow {
+    /// The next goal is on the queue.
+    Proceed,
+    /// The next goal is in the registers. After a probe: it can commit, or fail.
+    Execute,
+}
+
+impl Pe<'_> {
+    /// Reduces the goal in the registers, whose code is at `entry`.
+    pub fn interpret<const MODE: u8>(&mut self, entry: Label) -> Result<Flow, Halt> {
+        let (image, registers) = (self.image, self.registers.window());
+        let mut code = Cursor::new(image, entry);
+
+        /// The value of `$src` if `$test` holds of it. Otherwise jumps as a guard instruction does.
+        macro_rules! expect {
+            ($src:expr, $fail:expr, $wait:expr, $test:expr) => {{
+                let mut term = registers.get($src);
+                if !$test(term) {
+                    term = deref(term);
+                    registers.set($src, term);
+                    if term.is(Tag::Variable) {
+                        self.reasons.push(term);
+                        code.jump($wait);
+                        continue;
+                    } else if !$test(term) {
+                        code.jump($fail);
+                        continue;
+                    }
+                }
+                term
+            }};
+        }
+        /// Goes on with the next goal of the queue.
+        macro_rules! proceed {
+            () => {{
+                if MODE != RUN_ON || self.heap.countdown <= 0 || self.next_goal()?.is_none() {
+                    return Ok(Flow::Proceed);
+                }
+                match image.route(self.site).action {
+                    Action::Code(entry) => code.jump(entry),
+                    _ => return self.run_system_goal().map(|()| Flow::Proceed),
+                }
+            }};
+        }
+        /// The result of guard arithmetic. A probe leaves errors to the reduction that follows.
+        macro_rules! calculate {
+            ($op:expr, $left:expr, $right:expr, $on_refusal:expr) => {{
+                let operands = [registers.get($left), registers.get($right)];
+                match arithmetic::quick($op, operands[0], operands[1]) {
+                    Some(result) => result,
+                    None => match self.integer_operation($op, operands[0], operands[1]) {
+                        Ok(result) => result,
+                        Err(Stop::Refuse(_)) => $on_refusal,
+                        Err(stop) => return self.guard_error::<MODE>(stop),
+                    },
+                }
+            }};
+        }
+        let is_bound = |term: Word| !term.is(Tag::Variable);
+        let read = move |&src: &Src| registers.get(src);
+
+        loop {
+            match *code.fetch() {
+                Instruction::Wait { src, wait } => {
+                    expect!(src, wait, wait, is_bound);
+                }
+                Instruction::WaitInteger { src, fail, wait } => {
+                    expect!(src, fail, wait, |term: Word| term.is(Tag::Integer));
+                }
+                Instruction::WaitFloat { src, fail, wait } => {
+                    expect!(src, fail, wait, |term: Word| term.is_object(Kind::Float));
+                }
+                Instruction::WaitConstant { src, constant, fail, wait } => {
+                    expect!(src, fail, wait, |term| term == registers.get(constant));
+                }
+                Instruction::WaitList { src, head, tail, fail, wait } => {
+                    let list = expect!(src, fail, wait, |term: Word| term.is(Tag::List));
+                    read_list(registers, list, head, tail);
+                }
+                Instruction::WaitFunctor { src, functor, fail, wait } => {
+                    let header = functor_header(functor);
+                    expect!(src, fail, wait, |t: Word| t.is(Tag::Structure) && t.header() == header);
+                }
+                Instruction::Switch { src, table, fail, wait } => {
+                    let term = expect!(src, fail, wait, is_bound);
+                    code.jump(image.switches[table.0 as usize].find(term).unwrap_or(fail));
+                }
+                Instruction::ReadList { src, head, tail } => {
+                    read_list(registers, registers.get(src), head, tail);
+                }
+                Instruction::ReadArguments { src, first, count } => {
+                    let structure = registers.get(src);
+                    (0..count).for_each(|n| registers.set(Reg(first.0 + n), structure.field(n as usize)));
+                }
+                Instruction::WaitEqual { left, right, fail, wait } => {
+                    match self.equal(registers.get(left), registers.get(right)) {
+                        Verdict::Yes => {}
+                        Verdict::No => code.jump(fail),
+                        Verdict::Undecided => code.jump(wait),
+                    }
+                }
+                Instruction::Less { left, right, fail } => {
+                    if registers.get(left).bits() as i64 >= registers.get(right).bits() as i64 {
+                        // A conditional move here would make the next fetch wait for the operands.
+                        std::hint::cold_path();
+                        code.jump(fail);
+                    }
+                }
+                Instruction::Equal { left, right, fail } => {
+                    if registers.get(left) != registers.get(right) {
+                        std::hint::cold_path();
+                        code.jump(fail);
+                    }
+                }
+                Instruction::Add { dst, left, right } => {
+                    registers.set(dst, calculate!(Builtin::Add, left, right, continue));
+                }
+                Instruction::Subtract { dst, left, right } => {
+                    registers.set(dst, calculate!(Builtin::Subtract, left, right, continue));
+                }
+                Instruction::Arithmetic { op, dst, left, right, fail } => {
+                    let result = calculate!(op, left, right, {
+                        code.jump(fail);
+                        continue;
+                    });
+                    registers.set(dst, result);
+                }
+                Instruction::Test { op: Builtin::DisplayConsole, .. } if MODE == PROBE => {
+                    return Ok(self.end_probe());
+                }
+                Instruction::Test { op, outputs, operands, fail, wait } => {
+                    match self.test(op, code.operands(operands), usize::from(outputs)) {
+                        Ok(()) => {}
+                        Err(Stop::Refuse(_)) => code.jump(fail),
+                        Err(Stop::Wait(variable)) => {
+                            self.reasons.push(variable);
+                            code.jump(wait);
+                        }
+                        Err(stop) => return self.guard_error::<MODE>(stop),
+                    }
+                }
+                Instruction::Jump { to } => code.jump(to),
+                Instruction::Otherwise {} if self.reasons.is_empty() => {}
+                Instruction::Suspend {} if MODE == PROBE && self.reasons.is_empty() => {
+                    return Ok(self.end_probe());
+                }
+                Instruction::Otherwise {} | Instruction::Suspend {} => {
+                    self.suspend_current()?;
+                    self.spend(1);
+                    proceed!();
+                }
+                Instruction::Commit { .. } if MODE == PROBE => return Ok(self.end_probe()),
+                Instruction::Commit { counted, .. } => {
+                    self.reasons.clear();
+                    self.heap.countdown -= 1;
+                    self.uncounted += u64::from(!counted);
+                }
+
+                Instruction::Move { dst, src } => registers.set(dst, registers.get(src)),
+                Instruction::PutVariable { dst } => registers.set(dst, self.heap.variable()),
+                Instruction::PutList { dst, head, tail } => {
+                    registers.set(dst, self.heap.list(registers.get(head), registers.get(tail)));
+                }
+                Instruction::PutStructure { dst, functor, arguments } => {
+                    let (header, fields) = (functor_header(functor), code.operands(arguments));
+                    registers.set(dst, self.heap.object(Tag::Structure, header, fields.iter().map(read)));
+                }
+                Instruction::PutVector { dst, elements } => {
+                    registers.set(dst, self.new_vector(code.operands(elements).iter().map(read)));
+                }
+                Instruction::PutGoal { dst, site, arguments } => {
+                    registers.set(dst, self.record(site, code.operands(arguments).iter().map(read)).0);
+                }
+                Instruction::GetValue { left, right, site } => {
+                    self.unify(registers.get(left), registers.get(right), site)?;
+                }
+                Instruction::GetListValue { left, head, tail, site } => {
+                    let list = self.heap.list(registers.get(head), registers.get(tail));
+                    self.extend_stream(registers.get(left), list, site)?;
+                }
+                Instruction::Compute { op, dst, left, right, site } => {
+                    let (one, other) = (deref(registers.get(left)), deref(registers.get(right)));
+                    let are_integers = one.is(Tag::Integer) && other.is(Tag::Integer);
+                    match are_integers.then(|| arithmetic::quick(op, one, other)).flatten() {
+                        Some(result) => registers.set(dst, result),
+                        None => self.call_builtin(site, &[left, right, dst.into()])?,
+                    }
+                }
+                Instruction::CallBuiltin { site, operands } => {
+                    self.call_builtin(site, code.operands(operands))?;
+                }
+                Instruction::EnqueueGoal { site, arguments } => {
+                    self.push_frame(site, code.operands(arguments).iter().map(read));
+                }
+                Instruction::Execute { site, entry, moves } => {
+                    for &[dst, src] in code.operands(moves).as_chunks().0 {
+                        registers.set(Reg(dst.0 as u32), registers.get(src));
+                    }
+                    self.site = site;
+                    if self.heap.countdown <= 0 || self.is_unsettled && !self.may_stretch() {
+                        self.push_current();
+                        proceed!();
+                    } else if MODE == RUN_ON {
+                        code.jump(entry);
+                    } else {
+                        return Ok(Flow::Execute);
+                    }
+                }
+                Instruction::Proceed {} => proceed!(),
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn extend_stream(&mut self, stream: Word, list: Word, site: SiteId) -> Result<(), Halt> {
+        if stream.is(Tag::Variable) && !self.heap.is_private(stream.addr()) && !self.heap.is_alone() {
+            self.defer(stream, list, site);
+            return Ok(());
+        }
+        self.unify(stream, list, site)
+    }
+
+    fn end_probe(&mut self) -> Flow {
+        self.reasons.clear();
+        Flow::Execute
+    }
+
+    #[cold]
+    fn guard_error<const MODE: u8>(&mut self, stop: Stop) -> Result<Flow, Halt> {
+        if MODE == PROBE {
+            return Ok(self.end_probe());
+        }
+        let arguments = Arguments::from_slice(self.arguments());
+        self.handle(stop, self.site, &arguments).map(|()| Flow::Proceed)
+    }
+
+    #[inline(never)]
+    fn test(&mut self, op: Builtin, operands: &[Src], outputs: usize) -> Result<(), Stop> {
+        let registers = self.registers.window();
+        let (inputs, outputs) = operands.split_at(operands.len() - outputs);
+        let mut inputs: Arguments = inputs.iter().map(|&src| registers.get(src)).collect();
+        let results = self.builtin(op, &mut inputs)?;
+        if outputs.len() > results.len() {
+            return Err(Stop::Refuse("no method has so many results"));
+        }
+        outputs.iter().zip(results).for_each(|(dst, word)| registers.set(Reg(dst.0 as u32), word));
+        Ok(())
+    }
+
+    /// Runs a body builtin, or else gives it variables for results and lets it wait.
+    #[inline(never)]
+    fn call_builtin(&mut self, site: SiteId, operands: &[Src]) -> Result<(), Halt> {
+        let Action::Builtin { builtin, inputs } = self.image.route(site).action else { return Ok(()) };
+        let registers = self.registers.window();
+        let (inputs, outputs) = operands.split_at(inputs as usize);
+        let mut arguments: Arguments = inputs.iter().map(|&src| registers.get(src)).collect();
+        let caller = std::mem::replace(&mut self.site, site);
+        let result = self.builtin(builtin, &mut arguments);
+        self.site = caller;
+        let results = match result {
+            Ok(results) => results,
+            Err(stop) => {
+                let mut variables = [Word::default(); 2];
+                variables[..outputs.len()].fill_with(|| self.heap.variable());
+                arguments.extend_from_slice(&variables[..outputs.len()]);
+                self.handle(stop, site, &arguments)?;
+                variables
+            }
+        };
+        outputs.iter().zip(results).for_each(|(dst, word)| registers.set(Reg(dst.0 as u32), word));
+        Ok(())
+    }
+}
+
+#[inline(always)]
+fn read_list(registers: Registers, list: Word, head: Reg, tail: Reg) {
+    let cell = list.addr();
+    registers.set(head, cell.get());
+    registers.set(tail, cell.add(1).get());
+}

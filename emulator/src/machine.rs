@@ -1,0 +1,122 @@
+//! One run of a program: all that its PEs share.
+
+use std::num::NonZero;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Instant;
+
+use fghc_compiler::clause::PredicateId;
+use fghc_compiler::code::Program;
+use fghc_compiler::diagnostic::Diagnostic;
+use fghc_gc::{Heap, HeapError, Held};
+
+use crate::atoms::Atoms;
+use crate::goal::Record;
+use crate::image::Image;
+use crate::library;
+use crate::options::Options;
+use crate::outcome::{Ending, Outcome, PeStats, Stats};
+use crate::pe::{Halt, Pe};
+use crate::scheduler::{Control, Exchange, threads};
+
+pub struct Machine {
+    pub(crate) options: Options,
+    pub(crate) heap: Arc<Heap>,
+    pub(crate) image: Image,
+    pub(crate) atoms: Atoms,
+    pub(crate) library: library::State,
+    pub(crate) control: Arc<Control>,
+    pub(crate) exchange: Exchange,
+    pub(crate) pes: usize,
+    /// How many threads can really run at once.
+    pub(crate) cores: usize,
+    /// Whether more PEs than the first have been started.
+    pub(crate) has_company: AtomicBool,
+}
+
+impl Machine {
+    /// Loads a program that was compiled against [`library`](crate::library()).
+    pub fn new(program: Program, options: Options) -> Result<Self, Ending> {
+        let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
+        let pes = options.pes.unwrap_or(cores).clamp(1, Options::MAX_PES);
+        let heap = Heap::new(options.heap.clone(), pes, cores).map_err(heap_ending)?;
+        Ok(Self {
+            atoms: Atoms::new(program.atoms.clone()),
+            image: Image::load(program, &heap).map_err(heap_ending)?,
+            heap,
+            library: library::State::default(),
+            control: Control::new(),
+            exchange: Exchange::new(pes),
+            options,
+            pes,
+            cores,
+            has_company: AtomicBool::new(false),
+        })
+    }
+
+    pub fn control(&self) -> Arc<Control> {
+        self.control.clone()
+    }
+
+    pub(crate) fn has_company(&self) -> bool {
+        self.has_company.load(Relaxed)
+    }
+
+    /// Runs a goal of `entry`, with a new variable for each argument, to the end.
+    pub fn run(self, entry: PredicateId) -> Outcome {
+        let started = Instant::now();
+        let mut first = Pe::new(&self, 0);
+        let goal = first.begin(entry);
+        let mut pes = threads::run(&self, first);
+        let wall = started.elapsed();
+        pes.iter_mut().for_each(|pe| pe.heap.resume());
+        let mut ending = self.control.ending().unwrap_or(Ending::Done);
+        let mut answers = Vec::new();
+        if let (Ending::Done, Some(_)) = (&ending, pes.first()) {
+            let waiting: Vec<_> = pes.iter().flat_map(|pe| pe.heap.waiting()).map(Record).collect();
+            let arguments = Record(self.heap.release(goal)).arguments();
+            answers.extend(arguments.map(|argument| pes[0].answer(argument)));
+            if !waiting.is_empty() {
+                ending = pes[0].deadlock(&waiting);
+            }
+        }
+        if let (Err(unflushed), Ending::Done | Ending::Exit(_)) = (self.library.finish(), &ending) {
+            ending = unflushed;
+        }
+        let mut stats = vec![PeStats::default(); self.pes];
+        pes.iter().for_each(|pe| stats[pe.id] = pe.final_stats());
+        Outcome { ending, stats: Stats { pes: stats, gc: self.heap.stats(), wall }, answers }
+    }
+}
+
+fn heap_ending(error: HeapError) -> Ending {
+    let report = Diagnostic::error(error.to_string());
+    match error {
+        HeapError::Full { .. } => Ending::Limit(report.hint(
+            "if the program needs so much, raise `--max-heap`; if not, look for a recursion with \
+             no end, or a producer that outruns its consumer",
+        )),
+        HeapError::Reserve { .. } => Ending::Limit(report.hint("lower `--max-heap`")),
+        HeapError::Corrupt(_) => Ending::Failed(report.hint("this is a fault in fghc itself")),
+    }
+}
+
+impl Pe<'_> {
+    /// Queues the first goal on this parked PE, and holds its record for the answers.
+    fn begin(&mut self, entry: PredicateId) -> Held {
+        self.heap.resume();
+        let predicate = self.image.program.predicate(entry);
+        let variables: Vec<_> = (0..predicate.signature.arity).map(|_| self.heap.variable()).collect();
+        let goal = self.record(predicate.site, variables.into_iter());
+        self.schedule(goal);
+        let held = self.machine.heap.hold(goal.0);
+        self.heap.park();
+        held
+    }
+
+    /// Takes part in a collection. All its goals are on its queues.
+    pub(crate) fn collect(&mut self) -> Result<(), Halt> {
+        self.heap.stop(self.machine).map_err(|error| self.halt(heap_ending(error)))
+    }
+}

@@ -1,0 +1,148 @@
+//! The local queue: newest goal first, one stack for each priority in use.
+//!
+//! Invariant: between goals, the mutator's own stack is the level of `Pe::priority`, and every
+//! shelved level is lower and not empty.
+
+use std::mem;
+
+use fghc_compiler::code::{Reg, SiteId};
+use fghc_gc::{Tag, Word};
+
+use crate::goal::{Fence, Record};
+use crate::pe::{Arguments, Halt, Pe};
+
+const SPARE_STACKS: usize = 8;
+
+impl Pe<'_> {
+    /// Pushes a goal of the present priority.
+    #[inline(always)]
+    pub fn push_frame(&mut self, site: SiteId, arguments: impl ExactSizeIterator<Item = Word>) {
+        let stack = self.heap.stack();
+        stack.push_between(Fence::new(site, arguments.len()).0, arguments);
+        stack.frames += 1;
+    }
+
+    /// Puts the goal in the registers back on the queue.
+    pub fn push_current(&mut self) {
+        let (registers, arity) = (self.registers.window(), self.image.route(self.site).arity);
+        self.push_frame(self.site, (0..arity).map(|index| registers.get(Reg(index))));
+    }
+
+    /// A record of a goal of the present priority.
+    #[inline(always)]
+    pub fn record(&mut self, site: SiteId, arguments: impl ExactSizeIterator<Item = Word>) -> Record {
+        self.control_words += (Record::OVERHEAD + arguments.len()) as u64;
+        Record::new(&mut self.heap, site, self.priority, arguments)
+    }
+
+    pub fn with_priority(&mut self, goal: Record, priority: u32) -> Record {
+        let own = mem::replace(&mut self.priority, priority);
+        let record = self.record(goal.site(), goal.arguments());
+        self.priority = own;
+        record
+    }
+
+    /// Queues a new goal in the middle of a body.
+    pub fn spawn(&mut self, goal: Record) {
+        if goal.priority() > self.priority { self.make_ready(goal) } else { self.schedule(goal) }
+    }
+
+    /// Queues a goal at its level. Only between goals may that be above the present one.
+    #[inline]
+    pub fn schedule(&mut self, goal: Record) {
+        let priority = goal.priority();
+        if priority > self.priority {
+            self.change_level(priority);
+        }
+        let stack = if priority == self.priority {
+            self.heap.stack()
+        } else {
+            let spare = &mut self.spare_stacks;
+            self.heap.shelved().entry(priority).or_insert_with(|| spare.pop().unwrap_or_default())
+        };
+        stack.push(goal.0);
+        stack.frames += 1;
+    }
+
+    /// Makes `priority`, which is above all shelved levels, the present one.
+    fn change_level(&mut self, priority: u32) {
+        if self.heap.stack().frames > 0 {
+            let stack = mem::replace(self.heap.stack(), self.spare_stacks.pop().unwrap_or_default());
+            self.heap.shelved().insert(self.priority, stack);
+        }
+        self.priority = priority;
+    }
+
+    pub fn has_goals(&mut self) -> bool {
+        self.heap.stack().frames > 0 || !self.heap.shelved().is_empty()
+    }
+
+    /// Goes down to the highest shelved level, if there is one.
+    #[cold]
+    fn descend(&mut self) -> Option<Word> {
+        let (priority, stack) = self.heap.shelved().pop_last()?;
+        let empty = mem::replace(self.heap.stack(), stack);
+        if self.spare_stacks.len() < SPARE_STACKS {
+            self.spare_stacks.push(empty);
+        }
+        self.priority = priority;
+        self.heap.stack().top()
+    }
+
+    /// Takes the next goal into the registers, and returns its fence.
+    #[inline(always)]
+    pub fn next_goal(&mut self) -> Result<Option<Fence>, Halt> {
+        if self.is_unsettled {
+            self.settle()?;
+        }
+        let Some(top) = self.heap.stack().top().or_else(|| self.descend()) else { return Ok(None) };
+        let (registers, stack) = (self.registers.window(), self.heap.stack());
+        stack.frames -= 1;
+        if top.is(Tag::Object) {
+            stack.drop_newest(1);
+            self.load(Record(top));
+            return Ok(Some(Fence::new(self.site, 0)));
+        }
+        let (fence, arity) = (Fence(top), Fence(top).arity());
+        for (&word, index) in stack.newest(arity + 1)[..arity].iter().zip(0..) {
+            registers.set(Reg(index), word);
+        }
+        stack.drop_newest(arity + 2);
+        self.site = fence.site();
+        Ok(Some(fence))
+    }
+
+    /// Takes a record's goal into the registers.
+    #[inline(always)]
+    pub fn load(&mut self, goal: Record) {
+        let registers = self.registers.window();
+        goal.arguments().zip(0..).for_each(|(word, index)| registers.set(Reg(index), word));
+        self.site = goal.site();
+    }
+
+    /// Takes the oldest goal of the present level, which has one.
+    pub fn take_oldest(&mut self) -> Record {
+        let words = self.heap.stack().words();
+        let size = if words[0].is(Tag::Object) { 1 } else { Fence(words[0]).arity() + 2 };
+        let frame = Arguments::from_slice(&words[..size]);
+        self.heap.stack().drop_oldest(size);
+        self.frame_to_record(&frame)
+    }
+
+    /// Takes the newest goal of the present level, which has one.
+    pub fn take_newest(&mut self) -> Record {
+        let top = self.heap.stack().newest(1)[0];
+        let size = if top.is(Tag::Object) { 1 } else { Fence(top).arity() + 2 };
+        let frame = Arguments::from_slice(self.heap.stack().newest(size));
+        self.heap.stack().drop_newest(size);
+        self.frame_to_record(&frame)
+    }
+
+    fn frame_to_record(&mut self, frame: &[Word]) -> Record {
+        self.heap.stack().frames -= 1;
+        match frame {
+            [fence, arguments @ .., _] => self.record(Fence(*fence).site(), arguments.iter().copied()),
+            _ => Record(frame[0]),
+        }
+    }
+}

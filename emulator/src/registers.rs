@@ -1,0 +1,90 @@
+//! Unchecked access to registers and code, for the emulator's inner loop.
+//!
+//! All of it rests on `Program::validate`, which `Image::load` has passed: every operand names a
+//! register or a constant that exists, every label an instruction, and no code runs off its end.
+
+use std::marker::PhantomData;
+
+use fghc_compiler::code::{Instruction, Label, Operands, Reg, Src};
+use fghc_gc::Word;
+
+use crate::image::Image;
+
+/// One PE's registers, above its own copy of the constants.
+pub struct RegisterFile {
+    words: Vec<Word>,
+    constants: usize,
+}
+
+impl RegisterFile {
+    pub fn new(image: &Image) -> Self {
+        let mut words: Vec<_> = image.constants.iter().rev().copied().collect();
+        words.resize(words.len() + image.program.registers as usize + 1, Word::default());
+        Self { words, constants: image.constants.len() }
+    }
+
+    /// The first `count` registers: a goal's arguments.
+    #[inline(always)]
+    pub fn arguments(&self, count: usize) -> &[Word] {
+        &self.words[self.constants..][..count]
+    }
+
+    #[inline(always)]
+    pub fn window(&mut self) -> Registers {
+        Registers(self.words.as_mut_ptr().wrapping_add(self.constants))
+    }
+}
+
+/// A register file, as a pointer that the compiler can keep in a machine register. It is used only
+/// by the PE that owns the file, which never resizes it.
+#[derive(Clone, Copy)]
+pub struct Registers(*mut Word);
+
+impl Registers {
+    #[inline(always)]
+    pub fn get(self, src: impl Into<Src>) -> Word {
+        // SAFETY: the operand is a validated one, or an argument of a validated site.
+        unsafe { self.0.offset(src.into().0 as isize).read() }
+    }
+
+    #[inline(always)]
+    pub fn set(self, reg: Reg, word: Word) {
+        // SAFETY: as in `get`.
+        unsafe { self.0.add(reg.0 as usize).write(word) }
+    }
+}
+
+/// A place in the code.
+pub struct Cursor<'a> {
+    next: *const Instruction,
+    start: *const Instruction,
+    operands: *const Src,
+    image: PhantomData<&'a Image>,
+}
+
+impl<'a> Cursor<'a> {
+    #[inline(always)]
+    pub fn new(image: &'a Image, entry: Label) -> Self {
+        let (start, operands) = (image.program.instructions.as_ptr(), image.program.operands.as_ptr());
+        Self { next: start.wrapping_add(entry.0 as usize), start, operands, image: PhantomData }
+    }
+
+    #[inline(always)]
+    pub fn fetch(&mut self) -> &'a Instruction {
+        // SAFETY: the cursor is at a validated label, or after an instruction that falls through.
+        let instruction = unsafe { &*self.next };
+        self.next = self.next.wrapping_add(1);
+        instruction
+    }
+
+    #[inline(always)]
+    pub fn jump(&mut self, to: Label) {
+        self.next = self.start.wrapping_add(to.0 as usize);
+    }
+
+    #[inline(always)]
+    pub fn operands(&self, run: Operands) -> &'a [Src] {
+        // SAFETY: the run is a validated one.
+        unsafe { std::slice::from_raw_parts(self.operands.add(run.start as usize), run.len as usize) }
+    }
+}

@@ -1,0 +1,126 @@
+//! What reaches a run from outside its PEs: the end of it, and events such as input.
+
+use std::mem;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+
+use fghc_compiler::code::SiteId;
+use fghc_gc::{Held, Monitor, Word};
+
+use crate::goal::Record;
+use crate::outcome::Ending;
+use crate::pe::{Halt, Pe};
+
+#[derive(Default)]
+struct State {
+    ending: Option<Ending>,
+    /// Tickets not yet fired.
+    outstanding: usize,
+    fired: Vec<Held>,
+    wants_all_pes: bool,
+}
+
+/// A handle on a run that any thread may use.
+pub struct Control {
+    state: Monitor<State>,
+    /// Whether the run has ended or a ticket has been fired. Only a hint to take the lock.
+    has_news: AtomicBool,
+}
+
+impl Control {
+    pub(crate) fn new() -> Arc<Self> {
+        Arc::new(Self { state: Monitor::new(State::default()), has_news: AtomicBool::new(false) })
+    }
+
+    fn tell(&self, change: impl FnOnce(&mut State)) {
+        self.state.announce(|state| {
+            change(state);
+            self.has_news.store(true, Relaxed);
+        });
+    }
+
+    /// Ends the run. Only the first ending counts.
+    pub fn end(&self, ending: Ending) {
+        self.tell(|state| drop(state.ending.get_or_insert(ending)));
+    }
+
+    #[inline]
+    pub(crate) fn has_news(&self) -> bool {
+        self.has_news.load(Relaxed)
+    }
+
+    pub(crate) fn ending(&self) -> Option<Ending> {
+        self.state.with(|state| state.ending.clone())
+    }
+
+    pub(crate) fn has_ended(&self) -> bool {
+        self.has_news() && self.state.with(|state| state.ending.is_some())
+    }
+
+    /// With nothing left to run: waits for an event, unless none can come. Returns whether one has.
+    pub(crate) fn wait_for_event(&self) -> bool {
+        self.state.wait(0, |state| match state {
+            State { ending: Some(_), .. } => Some(false),
+            State { fired, .. } if !fired.is_empty() => Some(true),
+            State { outstanding, .. } => (*outstanding == 0).then_some(false),
+        })
+    }
+
+    pub(crate) fn ask_for_all_pes(&self) {
+        self.state.announce(|state| state.wants_all_pes = true);
+    }
+
+    /// Returns true when all PEs are wanted, and false if the run ends first.
+    pub(crate) fn wait_until_all_pes_are_wanted(&self) -> bool {
+        self.state.wait(0, |state| match state.ending {
+            Some(_) => Some(false),
+            None => state.wants_all_pes.then_some(true),
+        })
+    }
+
+    pub(crate) fn wait_for_end(&self) {
+        self.state.wait(0, |state| state.ending.is_some().then_some(()));
+    }
+}
+
+/// A goal that waits for something outside. Dropping the ticket, on any thread, makes the goal
+/// ready. Until then the run goes on, and is not deadlocked.
+pub struct Ticket {
+    control: Arc<Control>,
+    goal: Option<Held>,
+}
+
+impl Drop for Ticket {
+    fn drop(&mut self) {
+        self.control.tell(|state| {
+            state.outstanding -= 1;
+            state.fired.extend(self.goal.take());
+        });
+    }
+}
+
+impl Pe<'_> {
+    /// Sets a goal aside until its ticket is dropped.
+    pub fn ticket(&mut self, site: SiteId, arguments: &[Word]) -> Ticket {
+        let (goal, control) = (self.record(site, arguments.iter().copied()), &self.machine.control);
+        self.heap.publish();
+        control.state.with(|state| state.outstanding += 1);
+        Ticket { control: control.clone(), goal: Some(self.heap.heap().hold(goal.0)) }
+    }
+
+    /// Queues the goals whose events have come, or finds that the run has ended.
+    #[cold]
+    pub fn read_news(&mut self) -> Result<(), Halt> {
+        let control = &self.machine.control;
+        let fired = control.state.with(|state| {
+            control.has_news.store(state.ending.is_some(), Relaxed);
+            state.ending.is_none().then(|| mem::take(&mut state.fired))
+        });
+        for held in fired.ok_or(Halt)?.into_iter().rev() {
+            let goal = self.heap.heap().release(held);
+            self.schedule(Record(goal));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,142 @@
+//! The ways from one PE to another: the shared extra queue, and a mailbox for each PE.
+
+use std::sync::Mutex;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
+
+use crossbeam_deque::{Injector, Steal};
+use crossbeam_utils::CachePadded;
+use fghc_gc::{Host, Word};
+
+use super::activity::Activity;
+use crate::goal::Record;
+use crate::lock;
+use crate::machine::Machine;
+use crate::pe::Pe;
+
+/// A goal on its way, and the PE that gave it.
+type Parcel = (Record, usize);
+
+pub struct Station {
+    mailbox: Injector<Parcel>,
+    /// How many steps this PE lets pass between gifts.
+    pub backoff: AtomicU64,
+}
+
+pub struct Exchange {
+    pub activity: CachePadded<Activity>,
+    pub extra: Injector<Parcel>,
+    pub stations: Box<[CachePadded<Station>]>,
+    /// Whether any goal was ever placed, without which no one looks at the mailboxes.
+    has_mail: AtomicBool,
+    /// During a collection: for each goal taken out as a root, its queue and its giver.
+    lifted: Mutex<Vec<(usize, usize)>>,
+}
+
+fn steal(queue: &Injector<Parcel>) -> Option<Parcel> {
+    std::iter::repeat_with(|| queue.steal()).find(|result| !result.is_retry()).and_then(Steal::success)
+}
+
+impl Exchange {
+    pub fn new(pes: usize) -> Self {
+        let station = |_| Station { mailbox: Injector::new(), backoff: AtomicU64::new(0) }.into();
+        Self {
+            activity: Activity::new(pes).into(),
+            extra: Injector::new(),
+            stations: (0..pes).map(station).collect(),
+            has_mail: AtomicBool::new(false),
+            lifted: Mutex::default(),
+        }
+    }
+
+    /// Queue 0 is the extra queue, and the mailboxes follow.
+    fn queue(&self, number: usize) -> &Injector<Parcel> {
+        number.checked_sub(1).map_or(&self.extra, |pe| &self.stations[pe].mailbox)
+    }
+
+    #[inline]
+    pub fn has_mail_for(&self, pe: usize) -> bool {
+        self.has_mail.load(Relaxed) && !self.stations[pe].mailbox.is_empty()
+    }
+
+    pub fn has_goal_for(&self, pe: usize) -> bool {
+        self.has_mail_for(pe) || !self.extra.is_empty()
+    }
+}
+
+impl Host for Machine {
+    fn take_roots(&self) -> Vec<Word> {
+        let exchange = &self.exchange;
+        let mailboxes = if exchange.has_mail.load(Relaxed) { self.pes } else { 0 };
+        let (mut roots, mut lifted) = (Vec::new(), lock(&exchange.lifted));
+        for number in 0..=mailboxes {
+            while let Some((goal, giver)) = steal(exchange.queue(number)) {
+                roots.push(goal.0);
+                lifted.push((number, giver));
+            }
+        }
+        roots
+    }
+
+    fn restore_roots(&self, roots: Vec<Word>) {
+        let exchange = &self.exchange;
+        for (goal, (number, giver)) in roots.into_iter().zip(lock(&exchange.lifted).drain(..)) {
+            exchange.queue(number).push((Record(goal), giver));
+            // A PE that looked while its mailbox was lifted has gone back to sleep.
+            if let Some(pe) = number.checked_sub(1) {
+                exchange.activity.ring(pe);
+            }
+        }
+    }
+
+    fn summon_helpers(&self) {
+        for _ in 1..self.cores {
+            self.exchange.activity.call_idle();
+        }
+    }
+}
+
+impl Pe<'_> {
+    fn send(&mut self, goal: Record, queue: &Injector<Parcel>) {
+        self.heap.set_alone(false);
+        self.machine.exchange.activity.add_work();
+        queue.push((goal, self.id));
+    }
+
+    /// Puts a goal on the extra queue.
+    pub fn give(&mut self, goal: Record) {
+        let exchange = &self.machine.exchange;
+        self.send(goal, &exchange.extra);
+        self.stats.goals_given += 1;
+        if exchange.activity.idle_pes() > 0 {
+            exchange.activity.call_idle();
+        }
+    }
+
+    /// `@node`: has the goal run on that PE, counting round if there are not so many.
+    pub fn place(&mut self, goal: Record, node: i64) {
+        let (machine, pe) = (self.machine, node.rem_euclid(self.machine.pes as i64) as usize);
+        if pe == self.id {
+            return self.spawn(goal);
+        }
+        if !machine.exchange.has_mail.swap(true, Relaxed) {
+            machine.control.ask_for_all_pes();
+        }
+        self.send(goal, &machine.exchange.stations[pe].mailbox);
+        machine.exchange.activity.ring(pe);
+    }
+
+    /// Queues one goal from the mailbox, or else from the extra queue, and says who gave it. The
+    /// caller now holds the goal's count of work.
+    pub fn receive(&mut self, from_extra: bool) -> Option<usize> {
+        let exchange = &self.machine.exchange;
+        let mail = exchange.has_mail_for(self.id).then(|| steal(&exchange.stations[self.id].mailbox));
+        let (goal, giver) = mail.flatten().or_else(|| {
+            let parcel = steal(from_extra.then_some(&exchange.extra)?)?;
+            self.stats.goals_taken += 1;
+            Some(parcel)
+        })?;
+        self.schedule(goal);
+        Some(giver)
+    }
+}

@@ -1,0 +1,55 @@
+//! Spreading goals over PEs.
+
+mod activity;
+mod control;
+mod exchange;
+mod policy;
+pub mod threads;
+
+pub use control::{Control, Ticket};
+pub use exchange::Exchange;
+pub use policy::Sharing;
+
+use crate::pe::{Halt, Pe};
+
+/// Steps after which a run has shown that more PEs may pay.
+const LONG_RUN: u64 = 1_000_000;
+
+impl Pe<'_> {
+    /// A busy PE's turn: a slice, then the exchange of goals. Returns whether it still has any. The
+    /// caller sees to collections, and to idleness.
+    pub fn take_turn(&mut self) -> Result<bool, Halt> {
+        let (machine, before) = (self.machine, self.steps);
+        let (exchange, activity) = (&machine.exchange, &machine.exchange.activity);
+        if activity.is_alone() != self.heap.is_alone() {
+            self.heap.set_alone(!self.heap.is_alone());
+        }
+        self.run_slice(self.slice())?;
+        if before < LONG_RUN && self.steps >= LONG_RUN {
+            machine.control.ask_for_all_pes();
+        }
+        self.share()?;
+        if machine.control.has_news() {
+            self.read_news()?;
+        }
+        let is_dry = !self.has_goals();
+        if is_dry {
+            self.note_running_dry();
+        }
+        if (is_dry || exchange.has_mail_for(self.id))
+            && let Some(giver) = self.receive(is_dry)
+        {
+            activity.remove_work();
+            if giver != self.id {
+                self.note_receipt(giver);
+            }
+        }
+        Ok(self.has_goals())
+    }
+
+    /// An idle PE, running as a mutator, looks for a goal. Returns whether it is busy now.
+    pub fn look_for_work(&mut self) -> bool {
+        self.heap.set_alone(false);
+        self.receive(true).inspect(|&giver| self.note_receipt(giver)).is_some()
+    }
+}

@@ -1,0 +1,121 @@
+//! Which goals a PE gives away, and when.
+//!
+//! `length` is the rule of Ozawa, Hosoi and Hattori (1989). `demand` gives the oldest goal that can
+//! run, as it tends to be the largest, and only while a PE is idle. A gift pays if both PEs then
+//! stay busy for a while. After one that did not, its giver waits twice as long before the next.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use crate::image::Action;
+use crate::interpreter::{Flow, PROBE};
+use crate::options::Scheduler;
+use crate::pe::{Halt, Pe};
+
+/// Steps between polls, which is about the longest that a collection waits for a PE.
+const SLICE: u64 = 2048;
+/// The same, while a PE is idle and this one may give.
+const EAGER_SLICE: u64 = 32;
+/// Steps that repay the passing of a goal.
+const WORTHWHILE: u64 = 512;
+const LONGEST_BACKOFF: u64 = 1 << 21;
+/// How many of the oldest goals are tried for one gift.
+const TRIES: usize = 64;
+
+#[derive(Default)]
+pub struct Sharing {
+    /// The PE's steps when it last gave a goal.
+    gave_at: u64,
+    /// Polls in a row at which it had nothing to give.
+    empty_handed: u32,
+    /// The last gift that it had a part in: the giver, and its own steps then.
+    last_gift: Option<(usize, u64)>,
+}
+
+impl Pe<'_> {
+    fn backoff(&self) -> u64 {
+        self.machine.exchange.stations[self.id].backoff.load(Relaxed)
+    }
+
+    /// Whether an idle PE should have a goal of this one's.
+    pub fn is_asked_for_work(&self) -> bool {
+        self.machine.exchange.activity.idle_pes() > 0
+            && self.steps - self.sharing.gave_at >= self.backoff()
+    }
+
+    /// How many steps to make before the next poll.
+    pub fn slice(&self) -> i64 {
+        (match self.machine.options.scheduler {
+            Scheduler::Length { .. } if self.machine.pes > 1 => 1,
+            Scheduler::Demand if self.is_asked_for_work() => {
+                (EAGER_SLICE << self.sharing.empty_handed.min(8)).min(SLICE)
+            }
+            _ => SLICE,
+        }) as i64
+    }
+
+    /// Moves goals to the extra queue as the policy says.
+    pub fn share(&mut self) -> Result<(), Halt> {
+        match self.machine.options.scheduler {
+            Scheduler::Length { constant } => self.share_by_length(constant),
+            Scheduler::Demand if self.is_asked_for_work() => self.share_on_demand()?,
+            Scheduler::Demand => {}
+        }
+        Ok(())
+    }
+
+    fn share_by_length(&mut self, constant: usize) {
+        if !self.machine.has_company() {
+            return;
+        }
+        // A PE keeps its last goal, which it would only take back.
+        let most = || (self.machine.exchange.extra.len() / constant.max(1)).max(1);
+        while self.heap.stack().frames > 1 && self.heap.stack().frames > most() {
+            let goal = self.take_newest();
+            self.give(goal);
+        }
+    }
+
+    fn share_on_demand(&mut self) -> Result<(), Halt> {
+        let activity = &self.machine.exchange.activity;
+        self.sharing.empty_handed += 1;
+        for _ in 0..TRIES {
+            if self.heap.stack().frames < 2 || activity.idle_pes() == 0 {
+                break;
+            }
+            let goal = self.take_oldest();
+            self.load(goal);
+            // A goal that would only suspend does so here.
+            if let Action::Code(entry) = self.image.route(goal.site()).action
+                && self.interpret::<PROBE>(entry)? == Flow::Proceed
+            {
+                continue;
+            }
+            self.give(goal);
+            let last_gift = Some((self.id, self.steps));
+            self.sharing = Sharing { gave_at: self.steps, empty_handed: 0, last_gift };
+            if self.backoff() > 0 {
+                break;
+            }
+        }
+        (self.heap.countdown, self.uncounted) = (0, 0);
+        self.settle()
+    }
+
+    /// This PE has taken a goal from `giver`.
+    pub fn note_receipt(&mut self, giver: usize) {
+        self.sharing.last_gift = Some((giver, self.steps));
+    }
+
+    /// This PE has run out of goals, which shows whether the last gift paid.
+    pub fn note_running_dry(&mut self) {
+        let Some((giver, then)) = self.sharing.last_gift.take() else { return };
+        let backoff = &self.machine.exchange.stations[giver].backoff;
+        let (before, worked) = (backoff.load(Relaxed), self.steps - then);
+        let after = if worked < WORTHWHILE {
+            (before * 2).clamp(EAGER_SLICE, LONGEST_BACKOFF)
+        } else {
+            (before / 2).saturating_sub(worked)
+        };
+        backoff.store(after, Relaxed);
+    }
+}

@@ -1,0 +1,129 @@
+//! PEs as threads.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::thread::{self, Scope, ScopedJoinHandle};
+
+use fghc_compiler::diagnostic::Diagnostic;
+use fghc_gc::Monitor;
+
+use crate::machine::Machine;
+use crate::outcome::Ending;
+use crate::pe::{Halt, Pe};
+
+/// Machine code uses a part of it, and unwinds before it needs more.
+pub const STACK_BYTES: usize = 2 << 20;
+/// About 100 microseconds: longer than a busy PE takes to answer, so a PE that is wanted is awake.
+const IDLE_SPINS: u32 = 4000;
+
+/// Runs `first`, which is parked with the first goal, and the other PEs until the end. Returns the
+/// PEs that were started, parked.
+pub fn run<'m>(machine: &'m Machine, first: Pe<'m>) -> Vec<Pe<'m>> {
+    let ready = Monitor::new(1);
+    thread::scope(|scope| {
+        let start_others = |threads: &mut Vec<_>| {
+            machine.has_company.store(machine.pes > 1, Relaxed);
+            let body = |id| {
+                let ready = &ready;
+                move || {
+                    let mut pe = Pe::new(machine, id);
+                    machine.exchange.activity.enlist(id);
+                    ready.announce(|count| *count += 1);
+                    let _ = pe.idle().and_then(|()| pe.work());
+                    pe
+                }
+            };
+            threads.extend((1..machine.pes).map_while(|id| start(machine, scope, id, body(id))));
+        };
+        let mut threads = Vec::new();
+        if machine.options.pes.is_some() {
+            start_others(&mut threads);
+            ready.wait(0, |count| (*count > threads.len()).then_some(()));
+        }
+        let body = move || {
+            let mut pe = first;
+            pe.heap.resume();
+            let _ = pe.work();
+            pe
+        };
+        threads.splice(0..0, start(machine, scope, 0, body));
+        if machine.options.pes.is_none() && machine.control.wait_until_all_pes_are_wanted() {
+            start_others(&mut threads);
+        }
+        machine.control.wait_for_end();
+        (0..machine.pes).for_each(|pe| machine.exchange.activity.ring(pe));
+        let join = |thread: ScopedJoinHandle<_>| {
+            thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        };
+        threads.into_iter().map(join).collect()
+    })
+}
+
+/// If the system refuses the thread, the run ends.
+fn start<'scope, 'm: 'scope>(
+    machine: &Machine,
+    scope: &'scope Scope<'scope, '_>,
+    id: usize,
+    body: impl FnOnce() -> Pe<'m> + Send + 'scope,
+) -> Option<ScopedJoinHandle<'scope, Pe<'m>>> {
+    let builder = thread::Builder::new().name(format!("PE {id}")).stack_size(STACK_BYTES);
+    let refused = |cause| {
+        let report = Diagnostic::error(format!("cannot start PE {id}: {cause}"));
+        machine.control.end(Ending::Limit(report.hint("ask for fewer PEs with `-p`")));
+    };
+    builder.spawn_scoped(scope, body).map_err(refused).ok()
+}
+
+impl Pe<'_> {
+    /// The life of a PE from when it is busy. It ends parked.
+    fn work(&mut self) -> Result<(), Halt> {
+        let (activity, control) = (&self.machine.exchange.activity, &self.machine.control);
+        loop {
+            let result = self.work_until_dry();
+            self.heap.park();
+            result?;
+            if !activity.remove_work() {
+                self.idle()?;
+            } else if control.wait_for_event() {
+                activity.add_work();
+                self.heap.resume();
+            } else {
+                return Err(self.halt(Ending::Done));
+            }
+        }
+    }
+
+    fn work_until_dry(&mut self) -> Result<(), Halt> {
+        loop {
+            let has_goals = self.take_turn()?;
+            if self.heap.must_stop() {
+                self.collect()?;
+            }
+            if !has_goals {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Rests, parked, until it has a goal and runs again.
+    fn idle(&mut self) -> Result<(), Halt> {
+        let machine = self.machine;
+        let activity = &machine.exchange.activity;
+        while !machine.control.has_ended() {
+            activity.enlist(self.id);
+            if machine.exchange.has_goal_for(self.id) {
+                self.heap.resume();
+                if self.look_for_work() {
+                    activity.withdraw(self.id);
+                    return Ok(());
+                }
+                self.heap.park();
+                continue;
+            }
+            // Spinning must not keep a busy PE from its core.
+            let has_core = activity.work() < machine.cores;
+            activity.rest(self.id, if has_core { IDLE_SPINS } else { 0 });
+            machine.heap.help();
+        }
+        Err(Halt)
+    }
+}

@@ -1,0 +1,146 @@
+//! Suspending goals on variables, and waking them.
+//!
+//! Goals woken by a body run before that body's own goals, in the order in which they suspended,
+//! those of the variable bound last coming first. But a goal that calls itself may go on for a
+//! stretch before them, so that a stream is passed on in batches.
+
+use std::mem;
+
+use fghc_compiler::code::{Reg, SiteId};
+use fghc_gc::{Word, claim, waiter};
+
+use crate::goal::Record;
+use crate::pe::{Halt, Pe};
+
+/// How many reductions a loop may make while goals that it woke are kept waiting.
+pub const STRETCH: u32 = 256;
+
+impl Pe<'_> {
+    /// Suspends the goal in the registers on the reasons noted. With none, it has failed.
+    pub fn suspend_current(&mut self) -> Result<(), Halt> {
+        if self.reasons.is_empty() {
+            return Err(self.fail_goal());
+        }
+        let (registers, arity) = (self.registers.window(), self.image.route(self.site).arity);
+        let record = self.record(self.site, (0..arity).map(|index| registers.get(Reg(index))));
+        self.suspend(record, true);
+        Ok(())
+    }
+
+    /// Hooks a new record on the reasons noted. If it `is_goal` of the program, and not a built-in
+    /// stream that listens, then waiting for ever is a deadlock.
+    #[inline]
+    pub fn suspend(&mut self, record: Record, is_goal: bool) {
+        if self.reasons.len() > 1 {
+            self.reasons.sort_unstable_by_key(|variable| variable.bits());
+            self.reasons.dedup();
+        }
+        let state = if self.reasons.len() > 1 { waiter::ON_SEVERAL } else { waiter::ON_ONE };
+        record.0.slot(0).set(state);
+        if is_goal {
+            self.stats.suspensions += 1;
+            self.heap.watch(record.0);
+        }
+        while let Some(variable) = self.reasons.pop() {
+            self.control_words += 2;
+            if !self.heap.hook(variable, record.0) {
+                self.reasons.clear();
+                self.wake_one(record.0);
+            }
+        }
+    }
+
+    /// Wakes the goals that were hooked on a variable.
+    #[inline(always)]
+    pub fn wake(&mut self, hooks: Word) {
+        if hooks != Word::UNBOUND {
+            self.wake_chain(hooks);
+        }
+    }
+
+    #[inline(never)]
+    fn wake_chain(&mut self, mut hooks: Word) {
+        while hooks != Word::UNBOUND {
+            self.wake_one(hooks.addr().get());
+            hooks = hooks.addr().add(1).get();
+        }
+    }
+
+    #[inline(always)]
+    fn wake_one(&mut self, goal: Word) {
+        if claim(goal, self.heap.is_alone()) {
+            self.make_ready(Record(goal));
+        }
+    }
+
+    /// Has a goal run when the present one gives way.
+    #[inline(always)]
+    pub fn make_ready(&mut self, goal: Record) {
+        self.unsettle();
+        if self.image.route(goal.site()).is_service {
+            self.services.push_back(goal);
+            return;
+        }
+        if goal.priority() > self.priority {
+            self.stretch = 0;
+        }
+        self.woken.push(goal);
+    }
+
+    /// Holds back the binding of a shared variable. Binding it now would publish the new tail of
+    /// the stream too, and so on for every cell; this way the loop's later bindings are private.
+    pub fn defer(&mut self, variable: Word, value: Word, site: SiteId) {
+        self.unsettle();
+        self.deferred.push((variable, value, site));
+    }
+
+    #[inline(always)]
+    fn unsettle(&mut self) {
+        if !mem::replace(&mut self.is_unsettled, true) {
+            self.stretch = STRETCH;
+        }
+    }
+
+    /// Whether the goal in the registers may go on, though there is something to settle.
+    #[inline(always)]
+    pub fn may_stretch(&mut self) -> bool {
+        let may = self.stretch > 0 && self.image.route(self.site).is_recursive;
+        self.stretch -= u32::from(may);
+        may
+    }
+
+    /// Makes the deferred bindings, runs the woken streams and queues the woken goals. The
+    /// registers are free.
+    pub fn settle(&mut self) -> Result<(), Halt> {
+        if !self.deferred.is_empty() || !self.services.is_empty() {
+            self.settle_streams()?;
+        }
+        for index in 0..self.woken.len() {
+            self.schedule(self.woken[index]);
+        }
+        self.woken.clear();
+        self.is_unsettled = false;
+        Ok(())
+    }
+
+    fn settle_streams(&mut self) -> Result<(), Halt> {
+        for index in 0..self.deferred.len() {
+            let (variable, value, site) = self.deferred[index];
+            self.unify(variable, value, site)?;
+        }
+        self.deferred.clear();
+        // Streams that feed each other could go on for ever, so they too use up the slice.
+        let mut allowance = self.services.len() + self.heap.countdown.max(0) as usize;
+        while let Some(service) = self.services.pop_front() {
+            if allowance == 0 {
+                self.woken.push(service);
+                continue;
+            }
+            let before = self.uncounted;
+            self.load(service);
+            self.run_system_goal()?;
+            allowance = allowance.saturating_sub((self.uncounted - before) as usize);
+        }
+        Ok(())
+    }
+}

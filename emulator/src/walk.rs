@@ -1,0 +1,89 @@
+//! What unifying, matching and ordering share: two terms walked side by side with no recursion,
+//! which ends even if they are cyclic.
+
+use fghc_gc::{Kind, Tag, Word};
+use rustc_hash::FxHashSet;
+
+use crate::builtins::array::Array;
+use crate::pe::Pe;
+
+/// Pairs of compound terms already entered. Entering one again can show nothing new.
+///
+/// Only one pair in so many is kept, and none at first: long lists then cost little, and the walk
+/// still ends, since it cannot go far without keeping a new one of the finitely many pairs.
+#[derive(Default)]
+pub struct Entered {
+    count: usize,
+    kept: FxHashSet<(Word, Word)>,
+}
+
+impl Entered {
+    const FREE: usize = 1024;
+    const KEEP_ONE_IN: usize = 61;
+
+    /// Returns false if the pair need not be entered.
+    #[inline]
+    pub fn enter(&mut self, left: Word, right: Word) -> bool {
+        if self.count >= Self::FREE {
+            if self.kept.contains(&(left, right)) {
+                return false;
+            }
+            if self.count.is_multiple_of(Self::KEEP_ONE_IN) {
+                self.kept.insert((left, right));
+            }
+        }
+        self.count += 1;
+        true
+    }
+}
+
+impl Pe<'_> {
+    /// Compares the tops of two bound terms that are not the same word. If they agree, pushes the
+    /// pairs of their parts on `pairs`, the first on top.
+    #[inline]
+    pub fn match_tops(&mut self, left: Word, right: Word, entered: &mut Entered) -> bool {
+        if left.tag() != right.tag() {
+            return false;
+        }
+        match left.tag() {
+            Tag::List => self.push_parts(left, right, entered),
+            Tag::Structure if left.header() == right.header() => self.push_parts(left, right, entered),
+            Tag::Object => return self.match_objects(left, right, entered),
+            _ => return false,
+        }
+        true
+    }
+
+    /// Pushes the parts of two lists, or of two structures or records with one header.
+    #[inline]
+    pub fn push_parts(&mut self, left: Word, right: Word, entered: &mut Entered) {
+        if entered.enter(left, right) {
+            let parts = if left.is(Tag::List) { 0..2 } else { 1..1 + left.header().size() };
+            let pair = |index| (left.addr().add(index).get(), right.addr().add(index).get());
+            self.pairs.extend(parts.rev().map(pair));
+        }
+    }
+
+    fn match_objects(&mut self, left: Word, right: Word, entered: &mut Entered) -> bool {
+        if left.header() != right.header() {
+            return false;
+        }
+        match left.header().kind() {
+            Kind::Float => left.as_float() == right.as_float(),
+            Kind::Vector | Kind::String if Array(left).len() != Array(right).len() => false,
+            Kind::String => Array(left).bytes() == Array(right).bytes(),
+            Kind::Vector => {
+                if entered.enter(left, right) {
+                    let pairs = Array(left).elements().into_iter().zip(Array(right).elements());
+                    self.pairs.extend(pairs.rev());
+                }
+                true
+            }
+            Kind::Record => {
+                self.push_parts(left, right, entered);
+                true
+            }
+            _ => false,
+        }
+    }
+}

@@ -1,0 +1,102 @@
+//! The flags that say how a program is run.
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, ValueEnum, value_parser};
+use fghc_emulator::{Engine, Options, Scheduler};
+use fghc_gc::{Collector, Config};
+
+use super::size;
+
+/// Parses one of `all` by its name.
+pub fn named<T: Copy + Send + Sync + 'static>(
+    all: &'static [T],
+    name: fn(T) -> &'static str,
+) -> impl TypedValueParser<Value = T> {
+    PossibleValuesParser::new(all.iter().map(|&one| name(one))).try_map(move |text| {
+        let is_it = |&one: &T| name(one).eq_ignore_ascii_case(&text);
+        all.iter().copied().find(is_it).ok_or("no such name")
+    })
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum SchedulerName {
+    /// Give the oldest goals, only while a PE is idle
+    Demand,
+    /// Give the newest goals, while the local queue is long beside the extra queue
+    Length,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum EngineName {
+    /// Start in the emulator, and compile predicates as they get hot
+    Auto,
+    /// Interpret KL1-B code
+    Emulator,
+    /// Compile everything to machine code first
+    Native,
+}
+
+#[derive(Args)]
+pub struct MachineFlags {
+    /// Processing elements [default: one for each core, started when the run is long enough]
+    #[arg(short, long, value_name = "N", value_parser = value_parser!(u16).range(1..=Options::MAX_PES as i64))]
+    pes: Option<u16>,
+    /// How goals get from one PE to another
+    #[arg(long, value_enum, default_value = "demand")]
+    scheduler: SchedulerName,
+    /// Under `length`, a PE keeps as many goals as the extra queue's length over this
+    #[arg(long, value_name = "N", default_value_t = 4, value_parser = value_parser!(u32).range(1..))]
+    length_constant: u32,
+    /// What runs the code
+    #[arg(long, value_enum, default_value = "auto")]
+    engine: EngineName,
+    /// Let integers wrap at 61 bits, where overflow would be an error
+    #[arg(long)]
+    wrap_integers: bool,
+
+    /// The collector
+    #[arg(long, help_heading = "Memory", default_value = "generational", value_parser = named(Collector::ALL, Collector::name))]
+    gc: Collector,
+    /// What one PE allocates between collections: 64K, 8M, 2G are bytes; 20Kw is words [default: adapts]
+    #[arg(long, help_heading = "Memory", value_name = "SIZE", value_parser = size::positive_words)]
+    nursery: Option<usize>,
+    /// Promote data that is still live after so much more allocation [default: half the nursery]
+    #[arg(long, help_heading = "Memory", value_name = "SIZE", value_parser = size::words)]
+    threshold: Option<usize>,
+    /// The most that the heap may take [default: half the memory available]
+    #[arg(long, help_heading = "Memory", value_name = "SIZE", value_parser = size::positive_words)]
+    max_heap: Option<usize>,
+    /// Make a major collection after every N minor ones
+    #[arg(long, help_heading = "Memory", value_name = "N", value_parser = value_parser!(u64).range(1..))]
+    major_every: Option<u64>,
+    /// Check the whole heap around every collection
+    #[arg(long, help_heading = "Memory")]
+    verify_heap: bool,
+}
+
+impl MachineFlags {
+    pub fn options(&self) -> Options {
+        Options {
+            pes: self.pes.map(usize::from),
+            scheduler: match self.scheduler {
+                SchedulerName::Demand => Scheduler::Demand,
+                SchedulerName::Length => Scheduler::Length { constant: self.length_constant as usize },
+            },
+            engine: match self.engine {
+                EngineName::Auto => Engine::Auto,
+                EngineName::Emulator => Engine::Emulator,
+                EngineName::Native => Engine::Native,
+            },
+            heap: Config {
+                collector: self.gc,
+                nursery: self.nursery,
+                threshold: self.threshold,
+                max_heap: self.max_heap,
+                major_every: self.major_every,
+                verify: self.verify_heap,
+            },
+            wrap_integers: self.wrap_integers,
+            ..Options::default()
+        }
+    }
+}

@@ -1,0 +1,124 @@
+//! `--stats` and `--stats-json`.
+
+use std::fs::File;
+use std::io::Write;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::Args;
+use fghc_emulator::{PeStats, Stats};
+use serde_json::{Value, json};
+
+use super::status::{Status, say};
+
+#[derive(Args)]
+pub struct StatsFlags {
+    /// Print a summary of the run on standard error
+    #[arg(long)]
+    stats: bool,
+    /// Write the statistics to a file, as JSON
+    #[arg(long, value_name = "FILE")]
+    stats_json: Option<PathBuf>,
+}
+
+/// Where the statistics will go.
+pub struct StatsOutput {
+    summary: bool,
+    file: Option<(PathBuf, File)>,
+}
+
+fn unwritable(status: Status, path: &std::path::Path, error: std::io::Error) -> Status {
+    status.because(format_args!("cannot write {}: {error}", path.display()))
+}
+
+impl StatsFlags {
+    /// Opens the file before the run, so that a long run is not lost to a bad path.
+    pub fn open(self) -> Result<StatsOutput, Status> {
+        let create = |path: PathBuf| match File::create(&path) {
+            Ok(file) => Ok((path, file)),
+            Err(error) => Err(unwritable(Status::BAD_INPUT, &path, error)),
+        };
+        Ok(StatsOutput { summary: self.stats, file: self.stats_json.map(create).transpose()? })
+    }
+}
+
+impl StatsOutput {
+    pub fn write(self, stats: &Stats) -> Result<(), Status> {
+        if self.summary {
+            say(summary(stats));
+        }
+        let Some((path, mut file)) = self.file else { return Ok(()) };
+        let text = format!("{:#}\n", to_json(stats));
+        file.write_all(text.as_bytes()).map_err(|error| unwritable(Status::FAILED, &path, error))
+    }
+}
+
+fn milliseconds(time: Duration) -> f64 {
+    time.as_nanos() as f64 / 1e6
+}
+
+fn to_json(stats: &Stats) -> Value {
+    let pe = |pe: &PeStats| {
+        json!({
+            "reductions": pe.reductions,
+            "suspensions": pe.suspensions,
+            "words_allocated": pe.words_allocated,
+            "goals_given": pe.goals_given,
+            "goals_taken": pe.goals_taken,
+        })
+    };
+    let gc = &stats.gc;
+    json!({
+        "reductions": stats.total(|pe| pe.reductions),
+        "suspensions": stats.total(|pe| pe.suspensions),
+        "words_allocated": stats.total(|pe| pe.words_allocated),
+        "wall_ms": milliseconds(stats.wall),
+        "pes": stats.pes.iter().map(pe).collect::<Vec<_>>(),
+        "gc": {
+            "minor": gc.minor,
+            "major": gc.major,
+            "parallel": gc.parallel,
+            "words_promoted": gc.words_promoted,
+            "words_copied": gc.words_copied,
+            "max_live_words": gc.max_live_words,
+            "peak_heap_bytes": gc.peak_heap_bytes,
+            "total_ms": milliseconds(gc.total),
+            "max_pause_ms": milliseconds(gc.max_pause),
+        },
+    })
+}
+
+/// `1234567` as `1,234,567`.
+fn grouped(number: u64) -> String {
+    indicatif::HumanCount(number).to_string()
+}
+
+fn summary(stats: &Stats) -> String {
+    let (reductions, gc) = (stats.total(|pe| pe.reductions), &stats.gc);
+    let suspensions = stats.total(|pe| pe.suspensions);
+    let share = |count: u64| 100.0 * count as f64 / reductions.max(1) as f64;
+    let rate = reductions as f64 / stats.wall.as_secs_f64().max(1e-9) / 1e6;
+    let mut rows = vec![
+        ("time".into(), format!("{:.1} ms", milliseconds(stats.wall))),
+        ("reductions".into(), format!("{} ({rate:.1} million a second)", grouped(reductions))),
+        ("suspensions".into(), format!("{} ({:.1}%)", grouped(suspensions), share(suspensions))),
+        ("allocated".into(), format!("{} words", grouped(stats.total(|pe| pe.words_allocated)))),
+        ("collections".into(), format!("{} minor, {} major", grouped(gc.minor), grouped(gc.major))),
+        (
+            "copied".into(),
+            format!("{} words; {} promoted", grouped(gc.words_copied), grouped(gc.words_promoted)),
+        ),
+        (
+            "pauses".into(),
+            format!("{:.1} ms in all, longest {:.2} ms", milliseconds(gc.total), milliseconds(gc.max_pause)),
+        ),
+        ("peak heap".into(), indicatif::HumanBytes(gc.peak_heap_bytes).to_string()),
+    ];
+    rows.extend(stats.pes.iter().enumerate().map(|(id, pe)| {
+        let work = format!("{} reductions ({:.1}%)", grouped(pe.reductions), share(pe.reductions));
+        let gifts = format!("gave {} goals, took {}", grouped(pe.goals_given), grouped(pe.goals_taken));
+        (format!("PE {id}"), format!("{work}; {gifts}"))
+    }));
+    let lines = rows.iter().map(|(name, value): &(String, String)| format!("{name:<12} {value}"));
+    lines.collect::<Vec<_>>().join("\n")
+}

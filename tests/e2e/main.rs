@@ -1,0 +1,6 @@
+//! Tests of the `fghc` command, as users run it.
+
+mod matrix;
+mod paper_programs;
+mod solutions;
+mod support;
