@@ -14,7 +14,10 @@ pub enum Action {
     Code(Label),
     Primitive(&'static Primitive),
     /// A body builtin that had to wait.
-    Builtin { builtin: Builtin, inputs: u32 },
+    Builtin {
+        builtin: Builtin,
+        inputs: u32,
+    },
     /// The site makes no goal.
     None,
 }

@@ -99,7 +99,8 @@ impl Pe<'_> {
                 }
                 Instruction::WaitFunctor { src, functor, fail, wait } => {
                     let header = functor_header(functor);
-                    expect!(src, fail, wait, |t: Word| t.is(Tag::Structure) && t.header() == header);
+                    expect!(src, fail, wait, |t: Word| t.is(Tag::Structure)
+                        && t.header() == header);
                 }
                 Instruction::Switch { src, table, fail, wait } => {
                     let term = expect!(src, fail, wait, is_bound);
@@ -110,7 +111,8 @@ impl Pe<'_> {
                 }
                 Instruction::ReadArguments { src, first, count } => {
                     let structure = registers.get(src);
-                    (0..count).for_each(|n| registers.set(Reg(first.0 + n), structure.field(n as usize)));
+                    (0..count)
+                        .for_each(|n| registers.set(Reg(first.0 + n), structure.field(n as usize)));
                 }
                 Instruction::WaitEqual { left, right, fail, wait } => {
                     match self.equal(registers.get(left), registers.get(right)) {
@@ -183,13 +185,17 @@ impl Pe<'_> {
                 }
                 Instruction::PutStructure { dst, functor, arguments } => {
                     let (header, fields) = (functor_header(functor), code.operands(arguments));
-                    registers.set(dst, self.heap.object(Tag::Structure, header, fields.iter().map(read)));
+                    registers.set(
+                        dst,
+                        self.heap.object(Tag::Structure, header, fields.iter().map(read)),
+                    );
                 }
                 Instruction::PutVector { dst, elements } => {
                     registers.set(dst, self.new_vector(code.operands(elements).iter().map(read)));
                 }
                 Instruction::PutGoal { dst, site, arguments } => {
-                    registers.set(dst, self.record(site, code.operands(arguments).iter().map(read)).0);
+                    registers
+                        .set(dst, self.record(site, code.operands(arguments).iter().map(read)).0);
                 }
                 Instruction::GetValue { left, right, site } => {
                     self.unify(registers.get(left), registers.get(right), site)?;
@@ -233,7 +239,8 @@ impl Pe<'_> {
 
     #[inline(always)]
     fn extend_stream(&mut self, stream: Word, list: Word, site: SiteId) -> Result<(), Halt> {
-        if stream.is(Tag::Variable) && !self.heap.is_private(stream.addr()) && !self.heap.is_alone() {
+        if stream.is(Tag::Variable) && !self.heap.is_private(stream.addr()) && !self.heap.is_alone()
+        {
             self.defer(stream, list, site);
             return Ok(());
         }
@@ -270,7 +277,9 @@ impl Pe<'_> {
     /// Runs a body builtin, or else gives it variables for results and lets it wait.
     #[inline(never)]
     fn call_builtin(&mut self, site: SiteId, operands: &[Src]) -> Result<(), Halt> {
-        let Action::Builtin { builtin, inputs } = self.image.route(site).action else { return Ok(()) };
+        let Action::Builtin { builtin, inputs } = self.image.route(site).action else {
+            return Ok(());
+        };
         let registers = self.registers.window();
         let (inputs, outputs) = operands.split_at(inputs as usize);
         let mut arguments: Arguments = inputs.iter().map(|&src| registers.get(src)).collect();

@@ -107,7 +107,8 @@ impl Pe<'_> {
     fn begin(&mut self, entry: PredicateId) -> Held {
         self.heap.resume();
         let predicate = self.image.program.predicate(entry);
-        let variables: Vec<_> = (0..predicate.signature.arity).map(|_| self.heap.variable()).collect();
+        let variables: Vec<_> =
+            (0..predicate.signature.arity).map(|_| self.heap.variable()).collect();
         let goal = self.record(predicate.site, variables.into_iter());
         self.schedule(goal);
         let held = self.machine.heap.hold(goal.0);

@@ -30,7 +30,11 @@ impl Pe<'_> {
 
     /// A record of a goal of the present priority.
     #[inline(always)]
-    pub fn record(&mut self, site: SiteId, arguments: impl ExactSizeIterator<Item = Word>) -> Record {
+    pub fn record(
+        &mut self,
+        site: SiteId,
+        arguments: impl ExactSizeIterator<Item = Word>,
+    ) -> Record {
         self.control_words += (Record::OVERHEAD + arguments.len()) as u64;
         Record::new(&mut self.heap, site, self.priority, arguments)
     }
@@ -67,7 +71,8 @@ impl Pe<'_> {
     /// Makes `priority`, which is above all shelved levels, the present one.
     fn change_level(&mut self, priority: u32) {
         if self.heap.stack().frames > 0 {
-            let stack = mem::replace(self.heap.stack(), self.spare_stacks.pop().unwrap_or_default());
+            let stack =
+                mem::replace(self.heap.stack(), self.spare_stacks.pop().unwrap_or_default());
             self.heap.shelved().insert(self.priority, stack);
         }
         self.priority = priority;
@@ -141,7 +146,9 @@ impl Pe<'_> {
     fn frame_to_record(&mut self, frame: &[Word]) -> Record {
         self.heap.stack().frames -= 1;
         match frame {
-            [fence, arguments @ .., _] => self.record(Fence(*fence).site(), arguments.iter().copied()),
+            [fence, arguments @ .., _] => {
+                self.record(Fence(*fence).site(), arguments.iter().copied())
+            }
             _ => Record(frame[0]),
         }
     }

@@ -65,7 +65,8 @@ pub struct Cursor<'a> {
 impl<'a> Cursor<'a> {
     #[inline(always)]
     pub fn new(image: &'a Image, entry: Label) -> Self {
-        let (start, operands) = (image.program.instructions.as_ptr(), image.program.operands.as_ptr());
+        let (start, operands) =
+            (image.program.instructions.as_ptr(), image.program.operands.as_ptr());
         Self { next: start.wrapping_add(entry.0 as usize), start, operands, image: PhantomData }
     }
 
@@ -85,6 +86,8 @@ impl<'a> Cursor<'a> {
     #[inline(always)]
     pub fn operands(&self, run: Operands) -> &'a [Src] {
         // SAFETY: the run is a validated one.
-        unsafe { std::slice::from_raw_parts(self.operands.add(run.start as usize), run.len as usize) }
+        unsafe {
+            std::slice::from_raw_parts(self.operands.add(run.start as usize), run.len as usize)
+        }
     }
 }

@@ -47,7 +47,9 @@ impl Pe<'_> {
         }
         match left.tag() {
             Tag::List => self.push_parts(left, right, entered),
-            Tag::Structure if left.header() == right.header() => self.push_parts(left, right, entered),
+            Tag::Structure if left.header() == right.header() => {
+                self.push_parts(left, right, entered)
+            }
             Tag::Object => return self.match_objects(left, right, entered),
             _ => return false,
         }

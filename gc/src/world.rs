@@ -49,7 +49,8 @@ impl<'a> World<'a> {
     }
 
     pub fn collect(mut self, plan: &mut dyn Plan) -> Result<(), HeapError> {
-        let result = self.verify().and_then(|()| plan.collect(&mut self)).and_then(|()| self.verify());
+        let result =
+            self.verify().and_then(|()| plan.collect(&mut self)).and_then(|()| self.verify());
         self.renew_nurseries();
         self.host.restore_roots(self.shared_roots);
         result
@@ -86,7 +87,8 @@ impl<'a> World<'a> {
             self.condemn_old(&mut condemned);
         }
         let roots = self.roots(collection);
-        let root_words = roots.slots.len() + roots.ranges.iter().map(|range| range.1).sum::<usize>();
+        let root_words =
+            roots.slots.len() + roots.ranges.iter().map(|range| range.1).sum::<usize>();
         let old_before = self.books.spaces.old_words;
         let harvest = self.trace(roots);
         let copied = harvest.young_words + harvest.old_words;
@@ -96,7 +98,8 @@ impl<'a> World<'a> {
         match collection {
             Collection::Minor => {
                 self.books.stats.minor += 1;
-                self.books.stats.words_promoted += (self.books.spaces.old_words - old_before) as u64;
+                self.books.stats.words_promoted +=
+                    (self.books.spaces.old_words - old_before) as u64;
             }
             Collection::Major => self.books.stats.major += 1,
         }
@@ -106,7 +109,8 @@ impl<'a> World<'a> {
 
     fn condemn_young(&mut self, cohorts: &mut Cohorts, allocated: usize) -> Condemned {
         let (table, spaces) = (self.heap.blocks.table, &mut self.books.spaces);
-        let mut condemned = Condemned { small: Vec::new(), large: mem::take(&mut spaces.young_large) };
+        let mut condemned =
+            Condemned { small: Vec::new(), large: mem::take(&mut spaces.young_large) };
         for (block, time) in spaces.young.drain(..) {
             table.set(block, State::condemned(cohorts.destination(time)));
             condemned.small.push(block);

@@ -40,7 +40,9 @@ impl Compile {
         let program = self.source.load(Goal::None)?.program;
         let is_own = |predicate: &Predicate| {
             let owner = program.predicate(program.site(predicate.site).owner);
-            [predicate, owner].iter().all(|p| !matches!(p.origin, Origin::Library | Origin::Primitive(_)))
+            [predicate, owner]
+                .iter()
+                .all(|p| !matches!(p.origin, Origin::Library | Origin::Primitive(_)))
         };
         print(program.listing(is_own))?;
         Ok(Status::DONE)

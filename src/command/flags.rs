@@ -80,7 +80,9 @@ impl MachineFlags {
             pes: self.pes.map(usize::from),
             scheduler: match self.scheduler {
                 SchedulerName::Demand => Scheduler::Demand,
-                SchedulerName::Length => Scheduler::Length { constant: self.length_constant as usize },
+                SchedulerName::Length => {
+                    Scheduler::Length { constant: self.length_constant as usize }
+                }
             },
             engine: match self.engine {
                 EngineName::Auto => Engine::Auto,

@@ -46,11 +46,13 @@ impl SourceFlags {
         let mut sources = Sources::default();
         for path in &self.files {
             let name = path.display();
-            let unreadable = |error| Status::BAD_INPUT.because(format_args!("cannot read {name}: {error}"));
+            let unreadable =
+                |error| Status::BAD_INPUT.because(format_args!("cannot read {name}: {error}"));
             sources.add(name.to_string(), read(path).map_err(unreadable)?, self.encoding);
         }
         let options = fghc_compiler::Options { goal };
-        let mut compiled = fghc_compiler::compile(&mut sources, &fghc_emulator::library(), &options);
+        let mut compiled =
+            fghc_compiler::compile(&mut sources, &fghc_emulator::library(), &options);
         compiled.diagnostics.retain(|diagnostic| diagnostic.is_error() || !self.no_warnings);
         Ok((sources, compiled))
     }

@@ -39,7 +39,8 @@ impl Run {
         let stats = self.stats.open()?;
         let mut options = self.machine.options();
         options.arguments = self.arguments.into_iter().map(OsString::into_encoded_bytes).collect();
-        let machine = Machine::new(program, options).map_err(|ending| Status::report(&ending, &sources))?;
+        let machine =
+            Machine::new(program, options).map_err(|ending| Status::report(&ending, &sources))?;
         interrupt_on_ctrl_c(machine.control());
         let outcome = machine.run(entry.predicate);
         let answers = entry.variables.iter().zip(&outcome.answers);

@@ -110,13 +110,18 @@ fn summary(stats: &Stats) -> String {
         ),
         (
             "pauses".into(),
-            format!("{:.1} ms in all, longest {:.2} ms", milliseconds(gc.total), milliseconds(gc.max_pause)),
+            format!(
+                "{:.1} ms in all, longest {:.2} ms",
+                milliseconds(gc.total),
+                milliseconds(gc.max_pause)
+            ),
         ),
         ("peak heap".into(), indicatif::HumanBytes(gc.peak_heap_bytes).to_string()),
     ];
     rows.extend(stats.pes.iter().enumerate().map(|(id, pe)| {
         let work = format!("{} reductions ({:.1}%)", grouped(pe.reductions), share(pe.reductions));
-        let gifts = format!("gave {} goals, took {}", grouped(pe.goals_given), grouped(pe.goals_taken));
+        let gifts =
+            format!("gave {} goals, took {}", grouped(pe.goals_given), grouped(pe.goals_taken));
         (format!("PE {id}"), format!("{work}; {gifts}"))
     }));
     let lines = rows.iter().map(|(name, value): &(String, String)| format!("{name:<12} {value}"));

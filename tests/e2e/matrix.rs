@@ -8,7 +8,8 @@ use crate::support::{Fghc, Finished, programs_in};
 
 const ENGINES: &[&str] = &["emulator", "native"];
 const COLLECTORS: &[&str] = &["generational", "semispace"];
-const SCHEDULERS: &[&str] = &["-p 1", "-p 2", "-p 8", "-p 2 --scheduler length", "-p 8 --scheduler length"];
+const SCHEDULERS: &[&str] =
+    &["-p 1", "-p 2", "-p 8", "-p 2 --scheduler length", "-p 8 --scheduler length"];
 
 /// Runs a conformance case, and checks its output.
 fn check_case(path: &Path, flags: &str) -> Finished {
@@ -71,7 +72,8 @@ fn check_paper_program(name: &str, size: u32, expected: fn(Option<u32>) -> Strin
             assert!(finished.count("/gc/major") > 0, "{flags}");
             assert_eq!(finished.count("/gc/minor") > 0, *collector != "semispace", "{flags}");
             // On a loaded machine, a second thread may miss the whole of one short run.
-            let used_several = || finished.busy_pes() > 1 || (0..5).any(|_| run(&flags).busy_pes() > 1);
+            let used_several =
+                || finished.busy_pes() > 1 || (0..5).any(|_| run(&flags).busy_pes() > 1);
             assert!(flags.contains("-p 1") || used_several(), "{flags}");
         }
     }
@@ -95,7 +97,8 @@ fn maxf() {
 /// The benchmarks at their full size, as a user runs them.
 #[test]
 fn benchmarks() {
-    for path in programs_in("programs/bench").into_iter().chain(programs_in("programs/collectors")) {
+    for path in programs_in("programs/bench").into_iter().chain(programs_in("programs/collectors"))
+    {
         check_case(&path, "");
     }
 }

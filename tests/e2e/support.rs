@@ -20,7 +20,8 @@ pub fn project(path: impl AsRef<Path>) -> PathBuf {
 /// The `.kl1` files of a folder of the project.
 pub fn programs_in(folder: &str) -> Vec<PathBuf> {
     let paths = fs::read_dir(project(folder)).unwrap().map(|entry| entry.unwrap().path());
-    let mut paths: Vec<_> = paths.filter(|path| path.extension().is_some_and(|e| e == "kl1")).collect();
+    let mut paths: Vec<_> =
+        paths.filter(|path| path.extension().is_some_and(|e| e == "kl1")).collect();
     paths.sort();
     paths
 }

@@ -73,7 +73,10 @@ fn read_input(pe: &mut Pe, arguments: &mut [Word]) -> Result<(), Stop> {
         _ if input == NIL => Vec::new(),
         _ if input.is_object(Kind::Vector) => Array(input).elements(),
         _ => {
-            let cause = format!("a merger's input must be a list or a vector, not `{}`", pe.describe(input));
+            let cause = format!(
+                "a merger's input must be a list or a vector, not `{}`",
+                pe.describe(input)
+            );
             return Err(pe.raise(origin, &[], &cause).into());
         }
     };

@@ -19,11 +19,21 @@ impl Pe<'_> {
         Err(Stop::Refuse("the object has no such method"))
     }
 
-    pub fn guard_method(&mut self, _name: Word, _object: Word, _inputs: &[Word]) -> Result<Results, Stop> {
+    pub fn guard_method(
+        &mut self,
+        _name: Word,
+        _object: Word,
+        _inputs: &[Word],
+    ) -> Result<Results, Stop> {
         Err(Stop::Refuse("the object has no such method"))
     }
 
-    pub fn predicate_object(&mut self, _module: Word, _name: Word, _arity: Word) -> Result<Word, Stop> {
+    pub fn predicate_object(
+        &mut self,
+        _module: Word,
+        _name: Word,
+        _arity: Word,
+    ) -> Result<Word, Stop> {
         Err(Stop::Refuse("there is no such predicate"))
     }
 }

@@ -95,9 +95,8 @@ impl Pe<'_> {
 
         use Builtin::*;
         Ok(one(match op {
-            Add | Subtract | Multiply | Divide | Modulo | And | Or | Xor | ShiftLeft | ShiftRight => {
-                self.integer_operation(op, a, b)?
-            }
+            Add | Subtract | Multiply | Divide | Modulo | And | Or | Xor | ShiftLeft
+            | ShiftRight => self.integer_operation(op, a, b)?,
             Plus | FloatPlus => a,
             Minus => self.integer_operation(Subtract, Word::integer(0), a)?,
             Complement => Word::integer(!a.value()),
@@ -106,9 +105,9 @@ impl Pe<'_> {
             Equal => return check(a == b),
             NotEqual => return check(a != b),
 
-            FloatAdd | FloatSubtract | FloatMultiply | FloatDivide | FloatPow | FloatMinus | Sin
-            | Cos | Tan | Asin | Acos | Atan | Sinh | Cosh | Tanh | Exp | Log | Sqrt | Ceil
-            | Floor => self.heap.float(arithmetic::float_operation(op, x(), y())),
+            FloatAdd | FloatSubtract | FloatMultiply | FloatDivide | FloatPow | FloatMinus
+            | Sin | Cos | Tan | Asin | Acos | Atan | Sinh | Cosh | Tanh | Exp | Log | Sqrt
+            | Ceil | Floor => self.heap.float(arithmetic::float_operation(op, x(), y())),
             ToFloat => self.heap.float(a.value() as f64),
             ToInteger => self.truncate(x())?,
             FloatLess => return check(x() < y()),
@@ -177,6 +176,8 @@ impl Pe<'_> {
             return self.new_vector([term].into_iter());
         }
         let address = term.addr().bits() as i64;
-        self.new_vector([Word::integer(address >> 16), Word::integer(address & 0xffff), term].into_iter())
+        self.new_vector(
+            [Word::integer(address >> 16), Word::integer(address & 0xffff), term].into_iter(),
+        )
     }
 }

@@ -40,7 +40,12 @@ impl Pe<'_> {
         }
     }
 
-    fn compare_tops(&mut self, left: Word, right: Word, entered: &mut Entered) -> Result<Ordering, Stop> {
+    fn compare_tops(
+        &mut self,
+        left: Word,
+        right: Word,
+        entered: &mut Entered,
+    ) -> Result<Ordering, Stop> {
         if left == right {
             return Ok(Ordering::Equal);
         }
@@ -96,7 +101,9 @@ impl Pe<'_> {
                 Tag::List => pending.extend([term.addr().add(1).get(), term.addr().get()]),
                 _ => match term.header().kind() {
                     // Adding zero makes the two zeros one.
-                    Kind::Float => hasher.write_u64((term.as_float().unwrap_or(0.0) + 0.0).to_bits()),
+                    Kind::Float => {
+                        hasher.write_u64((term.as_float().unwrap_or(0.0) + 0.0).to_bits())
+                    }
                     Kind::String => hasher.write(&Array(term).bytes()),
                     Kind::Vector => {
                         let indices = (0..Array(term).len().min(NODES)).rev();

@@ -44,7 +44,11 @@ pub fn list_elements(mut list: Word) -> Result<Vec<Word>, Stop> {
     loop {
         list = bound(list)?;
         let Some((head, tail)) = list.as_list() else {
-            return if list == NIL { Ok(elements) } else { Err(Stop::Refuse("type error: a list is needed")) };
+            return if list == NIL {
+                Ok(elements)
+            } else {
+                Err(Stop::Refuse("type error: a list is needed"))
+            };
         };
         // A cycle brings the walk back to the marker, which moves on at each power of two.
         if list == marker {
@@ -63,7 +67,9 @@ impl Pe<'_> {
     pub fn check_length(&self, kind: Kind, length: usize) -> Result<(), Stop> {
         if length > Array::MAX_LENGTH {
             let most = Array::MAX_LENGTH;
-            return Err(Stop::Limit(format!("{length} elements are more than the limit of {most}")));
+            return Err(Stop::Limit(format!(
+                "{length} elements are more than the limit of {most}"
+            )));
         }
         Ok(self.heap.heap().has_room(if kind == Kind::String { length / 8 } else { length })?)
     }

@@ -11,7 +11,9 @@ use crate::pe::Pe;
 pub fn functor(term: Word) -> Results {
     match term.tag() {
         Tag::List => [DOT, Word::integer(2)],
-        Tag::Structure => [Word::atom(term.header().name()), Word::integer(term.header().size() as i64)],
+        Tag::Structure => {
+            [Word::atom(term.header().name()), Word::integer(term.header().size() as i64)]
+        }
         _ => [term, Word::integer(0)],
     }
 }
@@ -35,7 +37,11 @@ pub fn argument(position: Word, term: Word) -> Result<Word, Stop> {
 
 impl Pe<'_> {
     /// The term of a name and at least one argument.
-    pub fn compound(&mut self, name: u32, mut arguments: impl ExactSizeIterator<Item = Word>) -> Word {
+    pub fn compound(
+        &mut self,
+        name: u32,
+        mut arguments: impl ExactSizeIterator<Item = Word>,
+    ) -> Word {
         if Word::atom(name) == DOT && arguments.len() == 2 {
             let mut next = || arguments.next().unwrap_or_default();
             return self.heap.list(next(), next());

@@ -25,7 +25,8 @@ impl Pe<'_> {
                 format!("[{}|{}]", part(term.addr().get()), part(term.addr().add(1).get()))
             }
             Tag::Structure if depth > 0 => {
-                let parts: Vec<_> = (0..term.header().size().min(8)).map(|n| part(term.field(n))).collect();
+                let parts: Vec<_> =
+                    (0..term.header().size().min(8)).map(|n| part(term.field(n))).collect();
                 format!("{}({})", self.machine.atoms.name(term.header().name()), parts.join(","))
             }
             _ => "...".into(),
@@ -45,7 +46,12 @@ impl Pe<'_> {
     /// An error in the goal of this site and these arguments.
     pub fn error_report(&self, site: SiteId, arguments: &[Word], cause: &str) -> Diagnostic {
         let report = Diagnostic::error(format!("{cause}: {}", self.describe_goal(site, arguments)));
-        self.image.program.site(site).span.into_iter().fold(report, |report, span| report.at(span, ""))
+        self.image
+            .program
+            .site(site)
+            .span
+            .into_iter()
+            .fold(report, |report, span| report.at(span, ""))
     }
 
     /// Ends the run because no clause applies to the goal in the registers.
@@ -56,7 +62,12 @@ impl Pe<'_> {
 
     /// Ends the run because `terms` differ at `parts`.
     #[cold]
-    pub fn fail_unification(&self, site: SiteId, terms: (Word, Word), _parts: (Word, Word)) -> Halt {
+    pub fn fail_unification(
+        &self,
+        site: SiteId,
+        terms: (Word, Word),
+        _parts: (Word, Word),
+    ) -> Halt {
         self.raise(site, &[terms.0, terms.1], "unification failed")
     }
 

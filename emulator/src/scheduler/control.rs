@@ -42,7 +42,7 @@ impl Control {
 
     /// Ends the run. Only the first ending counts.
     pub fn end(&self, ending: Ending) {
-        self.tell(|state| drop(state.ending.get_or_insert(ending)));
+        self.tell(|state| state.ending = state.ending.take().or(Some(ending)));
     }
 
     #[inline]

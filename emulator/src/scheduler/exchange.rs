@@ -34,7 +34,9 @@ pub struct Exchange {
 }
 
 fn steal(queue: &Injector<Parcel>) -> Option<Parcel> {
-    std::iter::repeat_with(|| queue.steal()).find(|result| !result.is_retry()).and_then(Steal::success)
+    std::iter::repeat_with(|| queue.steal())
+        .find(|result| !result.is_retry())
+        .and_then(Steal::success)
 }
 
 impl Exchange {
@@ -130,7 +132,8 @@ impl Pe<'_> {
     /// caller now holds the goal's count of work.
     pub fn receive(&mut self, from_extra: bool) -> Option<usize> {
         let exchange = &self.machine.exchange;
-        let mail = exchange.has_mail_for(self.id).then(|| steal(&exchange.stations[self.id].mailbox));
+        let mail =
+            exchange.has_mail_for(self.id).then(|| steal(&exchange.stations[self.id].mailbox));
         let (goal, giver) = mail.flatten().or_else(|| {
             let parcel = steal(from_extra.then_some(&exchange.extra)?)?;
             self.stats.goals_taken += 1;
