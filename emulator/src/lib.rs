@@ -22,7 +22,7 @@ mod walk;
 
 pub use library::library;
 pub use machine::Machine;
-pub use options::{Engine, Options, Scheduler};
+pub use options::{Engine, Options, Scheduler, SharedWriter};
 pub use outcome::{Ending, Outcome, PeStats, Stats};
 pub use scheduler::Control;
 
@@ -32,6 +32,6 @@ mod sync {
     pub use std::sync::atomic;
 }
 
-fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+fn lock<T: ?Sized>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
 }

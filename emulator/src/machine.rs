@@ -41,12 +41,13 @@ impl Machine {
         let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
         let pes = options.pes.unwrap_or(cores).clamp(1, Options::MAX_PES);
         let heap = Heap::new(options.heap.clone(), pes, cores).map_err(heap_ending)?;
+        let control = Control::new();
         Ok(Self {
             atoms: Atoms::new(program.atoms.clone()),
             image: Image::load(program, &heap).map_err(heap_ending)?,
             heap,
-            library: library::State::default(),
-            control: Control::new(),
+            library: library::State::new(&options, control.clone()),
+            control,
             exchange: Exchange::new(pes),
             options,
             pes,

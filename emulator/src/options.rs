@@ -1,5 +1,9 @@
 //! What a user can choose about a run.
 
+use std::fmt;
+use std::io::Write;
+use std::sync::{Arc, Mutex};
+
 /// How goals get from one PE to another.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Scheduler {
@@ -31,6 +35,21 @@ pub struct Options {
     pub wrap_integers: bool,
     /// What `unix:argv` gives.
     pub arguments: Vec<Vec<u8>>,
+    /// All that the program can read from its standard input, in place of the process's.
+    pub stdin: Option<Arc<[u8]>>,
+    /// In place of the process's standard output. Commands that the program runs write there too.
+    pub stdout: Option<SharedWriter>,
+    pub stderr: Option<SharedWriter>,
+}
+
+/// Somewhere for a program's output to go. Its owner may keep a clone of the `Arc`.
+#[derive(Clone)]
+pub struct SharedWriter(pub Arc<Mutex<dyn Write + Send>>);
+
+impl fmt::Debug for SharedWriter {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("SharedWriter")
+    }
 }
 
 impl Options {

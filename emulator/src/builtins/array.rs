@@ -90,7 +90,7 @@ impl Array {
 
     /// An element, and how many differences lay on the way to it.
     #[inline]
-    fn find(mut self, index: usize) -> (Word, usize) {
+    pub fn find(mut self, index: usize) -> (Word, usize) {
         let mut walked = 0;
         loop {
             let contents = self.contents();

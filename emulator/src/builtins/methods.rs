@@ -1,9 +1,30 @@
 //! Generic objects: creating them, and their methods.
 
-use fghc_gc::Word;
+use fghc_gc::{Header, Kind, Word};
 
 use super::{Results, Stop};
 use crate::pe::Pe;
+
+/// The classes of `Kind::Record` objects. The merger's state is 0.
+#[derive(Clone, Copy)]
+pub enum Class {
+    /// Its module, name and arity, and the site that calls it.
+    Predicate = 1,
+    /// Its name.
+    Module = 2,
+    /// What remains to be written of a term.
+    Agenda = 3,
+}
+
+impl Class {
+    pub const fn header(self, fields: usize) -> Header {
+        Header::new(Kind::Record, self as u32, fields)
+    }
+
+    pub fn has(self, term: Word) -> bool {
+        term.is_object(Kind::Record) && term.header().name() == self as u32
+    }
+}
 
 impl Pe<'_> {
     pub fn new_object(&mut self, class: Word, arguments: &[Word]) -> Result<(), Stop> {

@@ -3,9 +3,9 @@
 pub mod arithmetic;
 pub mod array;
 pub mod merger;
-mod methods;
+pub mod methods;
 mod order;
-mod sequences;
+pub mod sequences;
 mod structures;
 
 use fghc_compiler::builtin::{Builtin, Need};

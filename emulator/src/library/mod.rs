@@ -1,9 +1,21 @@
 //! The library that programs call: primitives written in Rust, and modules written in KL1.
 
+mod console;
+mod output;
+mod service;
+mod state;
+mod stream;
+mod table;
+mod unix;
+mod watcher;
+pub mod writer;
+
 use fghc_compiler::Library;
 use fghc_compiler::clause::Signature;
 use fghc_compiler::term::Name;
 use fghc_gc::Word;
+
+pub use state::State;
 
 use crate::builtins::{Stop, merger};
 use crate::pe::Pe;
@@ -35,7 +47,19 @@ impl Primitive {
     }
 }
 
-const PRIMITIVES: &[&[Primitive]] = &[&[merger::INPUT]];
+const PRIMITIVES: &[&[Primitive]] =
+    &[&[merger::INPUT, stream::STREAM], console::PRIMITIVES, unix::PRIMITIVES];
+
+macro_rules! modules {
+    ($($name:literal)*) => {
+        [$(($name, include_str!(concat!("../../library/", $name, ".kl1")))),*]
+    };
+}
+
+const MODULES: &[(&str, &str)] = &modules! {
+    "bag" "comparator" "fghc_pool" "fghc_tree" "keyed_bag" "keyed_set" "keyed_sorted_bag"
+    "keyed_sorted_set" "queue" "sorted_bag" "stack"
+};
 
 pub fn primitives() -> impl Iterator<Item = &'static Primitive> {
     PRIMITIVES.iter().copied().flatten()
@@ -48,28 +72,12 @@ pub fn library() -> Library {
         name: Name::new(primitive.name),
         arity: primitive.arity,
     };
-    Library { primitives: primitives().map(signature).collect(), modules: Vec::new() }
-}
-
-/// What the library keeps for the length of a run.
-#[derive(Default)]
-pub struct State {}
-
-impl State {
-    /// Flushes all output. Called once, when the PEs have stopped.
-    pub fn finish(&self) -> Result<(), crate::Ending> {
-        Ok(())
-    }
+    Library { primitives: primitives().map(signature).collect(), modules: MODULES.into() }
 }
 
 impl Pe<'_> {
-    pub fn display_console(&mut self, term: Word) -> Result<Word, Stop> {
-        eprintln!("{}", self.describe(term));
-        Ok(term)
-    }
-
-    /// A whole term as text, with its unbound variables shown.
-    pub fn answer(&mut self, term: Word) -> Vec<u8> {
-        self.describe(term).into_bytes()
+    /// Unifies an argument of the present primitive with its result.
+    pub(crate) fn give_result(&mut self, argument: Word, result: Word) -> Result<(), Stop> {
+        Ok(self.unify(argument, result, self.site)?)
     }
 }

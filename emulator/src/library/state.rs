@@ -1,0 +1,83 @@
+//! What the library keeps for the length of a run. Several runs may share a process.
+
+use std::sync::{Arc, Mutex};
+
+use super::output::{BUFFER_BYTES, Output, Patience, SharedOutput, Target};
+use super::stream::Stream;
+use super::table::Table;
+use super::watcher::Watcher;
+use super::writer::Numbering;
+use crate::lock;
+use crate::options::{Options, SharedWriter};
+use crate::outcome::Ending;
+use crate::scheduler::Control;
+
+pub struct State {
+    pub(super) stdout: SharedOutput,
+    pub(super) stderr: SharedOutput,
+    pub(super) streams: Table<Stream>,
+    pub(super) watcher: Watcher,
+    pub(super) answers: Mutex<Numbering>,
+    control: Arc<Control>,
+}
+
+impl State {
+    pub fn new(options: &Options, control: Arc<Control>) -> Self {
+        let standard = |replacement: &Option<SharedWriter>, descriptor, name| {
+            Output::new(
+                replacement.clone().map_or(Target::Standard(descriptor), Target::Replacement),
+                name,
+            )
+        };
+        Self {
+            stdout: standard(&options.stdout, rustix::stdio::stdout(), "the standard output"),
+            stderr: standard(&options.stderr, rustix::stdio::stderr(), "the standard error"),
+            streams: Table::default(),
+            watcher: Watcher::new(control.clone()),
+            answers: Mutex::default(),
+            control,
+        }
+    }
+
+    pub(super) fn patience(&self) -> Patience<'_> {
+        Patience::Wait(&self.control)
+    }
+
+    /// Adds to an output. Returns false if it is full, and cannot be written now.
+    pub(super) fn write(&self, shared: &SharedOutput, text: &[u8]) -> Result<bool, Ending> {
+        // What goes to the standard error keeps its place among the standard output.
+        let is_urgent = Arc::ptr_eq(shared, &self.stderr);
+        if is_urgent {
+            lock(&self.stdout).flush(self.patience())?;
+        }
+        let mut output = lock(shared);
+        output.bytes.extend_from_slice(text);
+        let has_room =
+            output.bytes.len() < BUFFER_BYTES && !is_urgent || output.flush(self.patience())?;
+        if !output.is_listed && !output.bytes.is_empty() && !matches!(output.target, Target::Memory)
+        {
+            output.is_listed = true;
+            self.watcher.flush_soon(shared.clone());
+        }
+        Ok(has_room)
+    }
+
+    /// Flushes all output, before the run waits. An error ends the run.
+    pub fn flush(&self) {
+        if let Err(ending) = self.watcher.flush(self.patience()) {
+            self.control.end(ending);
+        }
+    }
+
+    /// Flushes all output. Called once, when the PEs have stopped.
+    pub fn finish(&self) -> Result<(), Ending> {
+        self.watcher.stop();
+        self.watcher.flush(self.patience())
+    }
+}
+
+impl Drop for State {
+    fn drop(&mut self) {
+        self.watcher.stop();
+    }
+}

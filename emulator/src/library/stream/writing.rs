@@ -1,0 +1,112 @@
+//! The messages that write.
+
+use fghc_gc::{Tag, Word};
+use rustix::event::PollFlags;
+
+use super::{Dialect, Stream};
+use crate::atoms::NIL;
+use crate::builtins::{Stop, integer, sequences};
+use crate::library::output::{BUFFER_BYTES, Output, Target};
+use crate::library::service::{Hitch, Message};
+use crate::library::writer::{Agenda, Numbering, Pause, Style, TOP_PRIORITY, Writer};
+use crate::lock;
+use crate::pe::Pe;
+
+impl Stream {
+    /// Returns false if the message is not one that writes.
+    #[inline]
+    pub(super) fn write(
+        &mut self,
+        pe: &mut Pe,
+        message: Message,
+        unwritten: &mut Word,
+    ) -> Result<bool, Hitch> {
+        if self.text.len() >= BUFFER_BYTES {
+            self.hand_over(pe)?;
+        }
+        // A character is written modulo 256, as in C.
+        match (self.dialect, message.name, message.arity) {
+            _ if message.term.is(Tag::Integer) => self.text.push(message.term.value() as u8),
+            (_, b"putc", 1) => self.text.push(integer(message.argument(0))? as u8),
+            (Dialect::Klicio, b"nl", 0) => self.text.push(b'\n'),
+            (_, b"fwrite", 1 | 2) => {
+                let bytes = sequences::string(message.argument(0))?.bytes();
+                self.text.extend_from_slice(&bytes);
+                pe.spend(bytes.len() / 64);
+                if message.arity == 2 {
+                    // If the output is full, the next message finds that.
+                    self.offer(pe)?;
+                    message.reply(pe, Word::integer(bytes.len() as i64))?;
+                }
+            }
+            (Dialect::Klicio, b"putt" | b"puttq" | b"putwt" | b"putwtq", 1) => {
+                self.write_term(pe, message, unwritten)?
+            }
+            _ => return Ok(false),
+        }
+        Ok(true)
+    }
+
+    fn write_term(
+        &mut self,
+        pe: &mut Pe,
+        message: Message,
+        unwritten: &mut Word,
+    ) -> Result<(), Stop> {
+        let agenda = match std::mem::replace(unwritten, NIL) {
+            NIL => Agenda::new(message.argument(0), TOP_PRIORITY, true),
+            saved => Agenda::restore(saved),
+        };
+        let style = match message.name {
+            b"print" => Style::Plain,
+            b"putwt" | b"putwtq" => Style::Wrapped(self.operators.get_or_insert_default()),
+            _ => Style::Operators(self.operators.get_or_insert_default()),
+        };
+        let mut numbering = Numbering::default();
+        let mut name = |variable| numbering.name(variable);
+        let mut writer = Writer::new(agenda, style, &pe.machine.atoms, &mut self.text, &mut name);
+        let result = writer.run();
+        pe.spend(writer.steps);
+        let stop = match result {
+            Ok(()) => return Ok(()),
+            Err(Pause::Unbound(variable)) => Stop::Wait(variable),
+            Err(Pause::Tired) => Stop::Yield,
+            Err(Pause::Cyclic) => {
+                return Err(Stop::Refuse("the term is cyclic, so its text has no end"));
+            }
+            Err(Pause::NotWrapped(term)) => {
+                return Err(Stop::Error(format!("`{}` is not a wrapped term", pe.quote(term))));
+            }
+        };
+        pe.heap.heap().has_room(writer.agenda.words())?;
+        *unwritten = writer.agenda.save(&mut pe.heap);
+        Err(stop)
+    }
+
+    /// Gives the output the text so far. Returns whether it has room for more.
+    fn offer(&mut self, pe: &Pe) -> Result<bool, Hitch> {
+        let Some(output) = self.output.as_ref().filter(|_| !self.text.is_empty()) else {
+            return Ok(true);
+        };
+        let has_room = pe.machine.library.write(output, &self.text);
+        self.text.clear();
+        Ok(has_room?)
+    }
+
+    #[inline]
+    pub(super) fn hand_over(&mut self, pe: &Pe) -> Result<(), Hitch> {
+        if self.text.is_empty() || self.offer(pe)? { Ok(()) } else { self.flush(pe).map(drop) }
+    }
+
+    /// Writes all that the output holds. The result is 0, or -1 if its reader has gone.
+    pub(super) fn flush(&self, pe: &Pe) -> Result<Word, Hitch> {
+        let Some(output) = &self.output else { return Ok(Word::integer(0)) };
+        let mut output = lock(output);
+        match (output.flush(pe.machine.library.patience())?, &*output) {
+            (false, Output { target: Target::File(file), .. }) => {
+                Err(Hitch::Blocked(file.clone(), PollFlags::OUT))
+            }
+            _ => Ok(Word::integer(-i64::from(output.is_broken))),
+        }
+    }
+}
