@@ -2,5 +2,6 @@
 
 mod matrix;
 mod paper_programs;
+mod random;
 mod solutions;
 mod support;

@@ -12,6 +12,11 @@ const PATIENCE: Duration = Duration::from_secs(300);
 
 pub const BINARY: &str = env!("CARGO_BIN_EXE_fghc");
 
+/// The command under test. `FGHC_BINARY` names another build, such as a release one.
+pub fn binary() -> PathBuf {
+    std::env::var_os("FGHC_BINARY").map_or(BINARY.into(), project)
+}
+
 /// A path from the root of the project.
 pub fn project(path: impl AsRef<Path>) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
@@ -33,12 +38,20 @@ pub struct Fghc {
     flags: Vec<String>,
     arguments: Vec<String>,
     input: Vec<u8>,
+    patience: Duration,
 }
 
 impl Fghc {
     pub fn file(path: impl AsRef<Path>) -> Self {
         let folder = tempfile::tempdir().unwrap();
-        Self { folder, file: project(path), flags: vec![], arguments: vec![], input: vec![] }
+        Self {
+            folder,
+            file: project(path),
+            flags: vec![],
+            arguments: vec![],
+            input: vec![],
+            patience: PATIENCE,
+        }
     }
 
     /// The program is saved as `test.kl1`.
@@ -68,8 +81,12 @@ impl Fghc {
         Self { input: input.into(), ..self }
     }
 
+    pub fn patience(self, seconds: u64) -> Self {
+        Self { patience: Duration::from_secs(seconds), ..self }
+    }
+
     pub fn run(self) -> Finished {
-        let output = assert_cmd::Command::new(BINARY)
+        let output = assert_cmd::Command::new(binary())
             .current_dir(self.folder.path())
             .arg("run")
             .arg(&self.file)
@@ -78,7 +95,7 @@ impl Fghc {
             .arg("--")
             .args(&self.arguments)
             .write_stdin(self.input)
-            .timeout(PATIENCE)
+            .timeout(self.patience)
             .output()
             .unwrap();
         let stats = fs::read(self.folder.path().join("stats.json")).unwrap_or_default();
