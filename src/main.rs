@@ -1,7 +1,5 @@
 //! The `fghc` command.
 
-mod command;
-
 fn main() -> std::process::ExitCode {
-    command::main()
+    fghc::command::main()
 }

@@ -1,0 +1,4 @@
+//! Runs Flat GHC / KL1 programs on all the cores of a machine.
+
+#[doc(hidden)]
+pub mod command;
