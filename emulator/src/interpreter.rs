@@ -6,6 +6,7 @@ use fghc_gc::{Kind, Tag, Word, deref};
 
 use crate::builtins::{Stop, arithmetic};
 use crate::image::{Action, functor_header};
+use crate::observer::Event;
 use crate::pe::{Arguments, Halt, Pe};
 use crate::registers::{Cursor, Registers};
 use crate::unify::Verdict;
@@ -167,12 +168,18 @@ impl Pe<'_> {
                     return Ok(self.end_probe());
                 }
                 Instruction::Otherwise {} | Instruction::Suspend {} => {
+                    if MODE != RUN_ON && self.is_observed() && !self.reasons.is_empty() {
+                        self.notify_current(Event::Suspend)?;
+                    }
                     self.suspend_current()?;
                     self.spend(1);
                     proceed!();
                 }
                 Instruction::Commit { .. } if MODE == PROBE => return Ok(self.end_probe()),
-                Instruction::Commit { counted, .. } => {
+                Instruction::Commit { clause, counted } => {
+                    if MODE == SINGLE && self.is_observed() {
+                        self.notify_current(Event::Reduce { clause, counted })?;
+                    }
                     self.reasons.clear();
                     self.heap.countdown -= 1;
                     self.uncounted += u64::from(!counted);

@@ -9,6 +9,7 @@ mod image;
 mod interpreter;
 mod library;
 mod machine;
+mod observer;
 mod options;
 mod outcome;
 mod pe;
@@ -16,13 +17,14 @@ mod queue;
 mod registers;
 mod report;
 mod scheduler;
+mod simulator;
 mod suspension;
 mod unify;
 mod walk;
 
 pub use library::library;
 pub use machine::Machine;
-pub use options::{Engine, Options, Scheduler, SharedWriter};
+pub use options::{Engine, Options, Scheduler, SharedWriter, Simulation};
 pub use outcome::{Ending, Outcome, PeStats, Stats};
 pub use scheduler::Control;
 

@@ -15,10 +15,12 @@ use crate::atoms::Atoms;
 use crate::goal::Record;
 use crate::image::Image;
 use crate::library;
-use crate::options::Options;
+use crate::observer::Observer;
+use crate::options::{Engine, Options, Simulation};
 use crate::outcome::{Ending, Outcome, PeStats, Stats};
 use crate::pe::{Halt, Pe};
 use crate::scheduler::{Control, Exchange, threads};
+use crate::simulator;
 
 pub struct Machine {
     pub(crate) options: Options,
@@ -33,12 +35,18 @@ pub struct Machine {
     pub(crate) cores: usize,
     /// Whether more PEs than the first have been started.
     pub(crate) has_company: AtomicBool,
+    pub(crate) observers: Vec<Arc<dyn Observer>>,
 }
 
 impl Machine {
     /// Loads a program that was compiled against [`library`](crate::library()).
-    pub fn new(program: Program, options: Options) -> Result<Self, Ending> {
-        let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
+    pub fn new(program: Program, mut options: Options) -> Result<Self, Ending> {
+        let cores = if options.simulation.is_some() {
+            options.engine = Engine::Emulator;
+            options.pes.unwrap_or(Simulation::PES).clamp(1, Options::MAX_PES)
+        } else {
+            std::thread::available_parallelism().map_or(1, NonZero::get)
+        };
         let pes = options.pes.unwrap_or(cores).clamp(1, Options::MAX_PES);
         let heap = Heap::new(options.heap.clone(), pes, cores).map_err(heap_ending)?;
         let control = Control::new();
@@ -53,6 +61,7 @@ impl Machine {
             pes,
             cores,
             has_company: AtomicBool::new(false),
+            observers: Vec::new(),
         })
     }
 
@@ -69,7 +78,10 @@ impl Machine {
         let started = Instant::now();
         let mut first = Pe::new(&self, 0);
         let goal = first.begin(entry);
-        let mut pes = threads::run(&self, first);
+        let (mut pes, simulated) = match self.options.simulation {
+            Some(simulation) => simulator::run(&self, first, simulation),
+            None => (threads::run(&self, first), None),
+        };
         let wall = started.elapsed();
         pes.iter_mut().for_each(|pe| pe.heap.resume());
         let mut ending = self.control.ending().unwrap_or(Ending::Done);
@@ -87,7 +99,11 @@ impl Machine {
         }
         let mut stats = vec![PeStats::default(); self.pes];
         pes.iter().for_each(|pe| stats[pe.id] = pe.final_stats());
-        Outcome { ending, stats: Stats { pes: stats, gc: self.heap.stats(), wall }, answers }
+        Outcome {
+            ending,
+            stats: Stats { pes: stats, gc: self.heap.stats(), wall, simulated },
+            answers,
+        }
     }
 }
 

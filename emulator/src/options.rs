@@ -24,12 +24,28 @@ pub enum Engine {
     Native,
 }
 
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Simulation {
+    pub seed: u64,
+    /// The run is interrupted after so many tries of a goal.
+    pub most_steps: Option<u64>,
+}
+
+impl Simulation {
+    /// Seeds from here on give improbable schedules, to find races. Their times mean nothing.
+    pub const FIRST_ROUGH_SEED: u64 = 1000;
+    /// How many PEs there are unless the user says. It must not depend on the machine.
+    pub const PES: usize = 4;
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Options {
     /// So many PEs, all started at once. With `None`, one for each core, started when it pays.
     pub pes: Option<usize>,
     pub scheduler: Scheduler,
     pub engine: Engine,
+    /// Run the PEs on one thread in virtual time. They then always use the emulator.
+    pub simulation: Option<Simulation>,
     pub heap: fghc_gc::Config,
     /// Integers wrap at 61 bits instead of raising overflow.
     pub wrap_integers: bool,

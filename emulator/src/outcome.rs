@@ -38,6 +38,8 @@ pub struct Stats {
     pub pes: Vec<PeStats>,
     pub gc: fghc_gc::Stats,
     pub wall: Duration,
+    /// The virtual time that a simulated run took.
+    pub simulated: Option<Duration>,
 }
 
 impl Stats {

@@ -14,6 +14,7 @@ use crate::goal::{FIRST_PRIORITY, Record};
 use crate::image::{Action, Image};
 use crate::interpreter::{Flow, RUN_ON};
 use crate::machine::Machine;
+use crate::observer::{Event, Stepping};
 use crate::outcome::{Ending, PeStats};
 use crate::registers::RegisterFile;
 use crate::scheduler::Sharing;
@@ -56,6 +57,7 @@ pub struct Pe<'m> {
     pub steps: u64,
     /// Words allocated for goal records and hooks.
     pub control_words: u64,
+    pub stepping: Stepping,
 }
 
 impl<'m> Pe<'m> {
@@ -82,18 +84,28 @@ impl<'m> Pe<'m> {
             uncounted: 0,
             steps: 0,
             control_words: 0,
+            stepping: Stepping::default(),
         }
     }
 
     /// Makes about `steps` steps, or fewer if it runs out of goals or the heap wants a collection.
     pub fn run_slice(&mut self, steps: i64) -> Result<(), Halt> {
         self.heap.countdown = steps;
-        let result = self.reduce_goals().and_then(|()| self.settle());
+        let result = if self.is_observed() {
+            self.reduce_observed()
+        } else {
+            self.reduce_goals().and_then(|()| self.settle())
+        };
+        self.count_slice(steps);
+        result
+    }
+
+    /// Counts the work of a slice whose countdown began at `steps`.
+    pub fn count_slice(&mut self, steps: i64) {
         let made = (steps - self.heap.countdown - self.heap.forgone) as u64;
         self.steps += made;
         self.stats.reductions += made - self.uncounted;
         (self.heap.countdown, self.heap.forgone, self.uncounted) = (0, 0, 0);
-        result
     }
 
     fn reduce_goals(&mut self) -> Result<(), Halt> {
@@ -144,6 +156,9 @@ impl<'m> Pe<'m> {
         match stop {
             Stop::Wait(variable) | Stop::Listen(variable) => {
                 self.reasons.push(variable);
+                if self.is_observed() && matches!(stop, Stop::Wait(_)) {
+                    self.notify(Event::Suspend, site, arguments)?;
+                }
                 let record = self.record(site, arguments.iter().copied());
                 self.suspend(record, matches!(stop, Stop::Wait(_)));
             }

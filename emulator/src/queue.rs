@@ -48,7 +48,13 @@ impl Pe<'_> {
 
     /// Queues a new goal in the middle of a body.
     pub fn spawn(&mut self, goal: Record) {
-        if goal.priority() > self.priority { self.make_ready(goal) } else { self.schedule(goal) }
+        if goal.priority() <= self.priority {
+            return self.schedule(goal);
+        }
+        if self.is_observed() {
+            self.stepping.spawned.push(goal);
+        }
+        self.make_ready(goal);
     }
 
     /// Queues a goal at its level. Only between goals may that be above the present one.

@@ -123,7 +123,7 @@ impl Pe<'_> {
         Ok(())
     }
 
-    fn settle_streams(&mut self) -> Result<(), Halt> {
+    pub fn settle_streams(&mut self) -> Result<(), Halt> {
         for index in 0..self.deferred.len() {
             let (variable, value, site) = self.deferred[index];
             self.unify(variable, value, site)?;

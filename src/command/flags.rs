@@ -2,7 +2,7 @@
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum, value_parser};
-use fghc_emulator::{Engine, Options, Scheduler};
+use fghc_emulator::{Engine, Options, Scheduler, Simulation};
 use fghc_gc::{Collector, Config};
 
 use super::size;
@@ -53,6 +53,12 @@ pub struct MachineFlags {
     /// Let integers wrap at 61 bits, where overflow would be an error
     #[arg(long)]
     wrap_integers: bool,
+    /// Run the PEs (4, unless -p says) on one thread in virtual time, reproducibly
+    #[arg(long)]
+    simulate: bool,
+    /// Which simulated schedule. From 1000 up they are improbable ones, to find races [default: 0]
+    #[arg(long, value_name = "N", requires = "simulate")]
+    seed: Option<u64>,
 
     /// The collector
     #[arg(long, help_heading = "Memory", default_value = "generational", value_parser = named(Collector::ALL, Collector::name))]
@@ -89,6 +95,9 @@ impl MachineFlags {
                 EngineName::Emulator => Engine::Emulator,
                 EngineName::Native => Engine::Native,
             },
+            simulation: self
+                .simulate
+                .then(|| Simulation { seed: self.seed.unwrap_or(0), most_steps: None }),
             heap: Config {
                 collector: self.gc,
                 nursery: self.nursery,

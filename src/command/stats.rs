@@ -73,6 +73,7 @@ fn to_json(stats: &Stats) -> Value {
         "suspensions": stats.total(|pe| pe.suspensions),
         "words_allocated": stats.total(|pe| pe.words_allocated),
         "wall_ms": milliseconds(stats.wall),
+        "simulated_ms": stats.simulated.map(milliseconds),
         "pes": stats.pes.iter().map(pe).collect::<Vec<_>>(),
         "gc": {
             "minor": gc.minor,
@@ -118,6 +119,8 @@ fn summary(stats: &Stats) -> String {
         ),
         ("peak heap".into(), indicatif::HumanBytes(gc.peak_heap_bytes).to_string()),
     ];
+    let virtual_time = |time| format!("{:.3} ms of virtual time", milliseconds(time));
+    rows.splice(1..1, stats.simulated.map(|time| ("simulated".into(), virtual_time(time))));
     rows.extend(stats.pes.iter().enumerate().map(|(id, pe)| {
         let work = format!("{} reductions ({:.1}%)", grouped(pe.reductions), share(pe.reductions));
         let gifts =

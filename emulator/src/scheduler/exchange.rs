@@ -56,6 +56,10 @@ impl Exchange {
         number.checked_sub(1).map_or(&self.extra, |pe| &self.stations[pe].mailbox)
     }
 
+    pub fn has_mail(&self) -> bool {
+        self.has_mail.load(Relaxed)
+    }
+
     #[inline]
     pub fn has_mail_for(&self, pe: usize) -> bool {
         self.has_mail.load(Relaxed) && !self.stations[pe].mailbox.is_empty()

@@ -19,12 +19,22 @@ impl Pe<'_> {
     /// A busy PE's turn: a slice, then the exchange of goals. Returns whether it still has any. The
     /// caller sees to collections, and to idleness.
     pub fn take_turn(&mut self) -> Result<bool, Halt> {
-        let (machine, before) = (self.machine, self.steps);
-        let (exchange, activity) = (&machine.exchange, &machine.exchange.activity);
-        if activity.is_alone() != self.heap.is_alone() {
+        let before = self.steps;
+        self.begin_turn();
+        self.run_slice(self.slice())?;
+        self.end_turn(before)
+    }
+
+    pub fn begin_turn(&mut self) {
+        if self.machine.exchange.activity.is_alone() != self.heap.is_alone() {
             self.heap.set_alone(!self.heap.is_alone());
         }
-        self.run_slice(self.slice())?;
+    }
+
+    /// What follows the slice of a turn that began at `before` steps.
+    pub fn end_turn(&mut self, before: u64) -> Result<bool, Halt> {
+        let machine = self.machine;
+        let (exchange, activity) = (&machine.exchange, &machine.exchange.activity);
         if before < LONG_RUN && self.steps >= LONG_RUN {
             machine.control.ask_for_all_pes();
         }

@@ -118,7 +118,9 @@ fn clauses<'a>(terms: impl Iterator<Item = &'a Term>, neck: &str) -> Vec<(&'a st
 /// The value of a term of the source.
 pub fn build(term: &Term, frame: &Frame) -> Term {
     match term {
-        Term::Slot(slot) => frame[*slot].as_ref().map_or_else(Term::variable, |t| t.resolved().clone()),
+        Term::Slot(slot) => {
+            frame[*slot].as_ref().map_or_else(Term::variable, |t| t.resolved().clone())
+        }
         Term::Compound(name, parts) if !parts.is_empty() => {
             Term::Compound(name.clone(), parts.iter().map(|part| build(part, frame)).collect())
         }

@@ -1,0 +1,60 @@
+//! The cost model: what the emulator's work takes in virtual time, in nanoseconds.
+
+use crate::pe::Pe;
+
+/// A try of a goal, whether it commits or suspends, or a step of a builtin.
+const STEP: u64 = 12;
+const WORD: u64 = 1;
+/// Beyond its step and its record: hooking the goal, and waking it later.
+const SUSPENSION: u64 = 10;
+/// The same while other PEs are busy, when both take atomic operations on shared cache lines.
+const SHARED_SUSPENSION: u64 = 60;
+/// The end of a turn.
+pub const POLL: u64 = 10;
+/// Putting one goal on the extra queue, or taking one off.
+pub const QUEUE_VISIT: u64 = 60;
+/// The part of a visit during which other PEs must wait for the queue.
+pub const QUEUE_HOLD: u64 = 20;
+/// From the call for an idle PE until it looks at the queue.
+pub const WAKING: u64 = 300;
+const STOP: u64 = 2000;
+const COPIED_WORD: u64 = 3;
+
+/// A collection that `pes` PEs share evenly.
+pub fn collection(words_copied: u64, pes: usize) -> u64 {
+    STOP + words_copied * COPIED_WORD / pes as u64
+}
+
+/// The work for which a PE has been charged.
+#[derive(Clone, Copy, Default)]
+pub struct Meter {
+    steps: u64,
+    words: u64,
+    suspensions: u64,
+    queue_visits: u64,
+}
+
+pub struct Bill {
+    pub nanoseconds: u64,
+    pub queue_visits: u64,
+}
+
+impl Meter {
+    /// The work since the last reading, of a running PE whose countdown began at `slice`.
+    pub fn read(&mut self, pe: &Pe, slice: i64) -> Bill {
+        let now = Self {
+            steps: pe.steps + (slice - pe.heap.countdown - pe.heap.forgone) as u64,
+            words: pe.heap.words_allocated(),
+            suspensions: pe.stats.suspensions,
+            queue_visits: pe.stats.goals_given + pe.stats.goals_taken,
+        };
+        let then = std::mem::replace(self, now);
+        let suspension = if pe.heap.is_alone() { SUSPENSION } else { SHARED_SUSPENSION };
+        Bill {
+            nanoseconds: (now.steps - then.steps) * STEP
+                + (now.words - then.words) * WORD
+                + (now.suspensions - then.suspensions) * suspension,
+            queue_visits: now.queue_visits - then.queue_visits,
+        }
+    }
+}
