@@ -128,7 +128,9 @@ impl<'l> Linker<'l> {
         }
         let Reference::Predicate(signature, span) = reference else { return None };
         let table = if own { &self.program_predicates } else { &self.library_predicates };
-        let found = table.get(&signature).copied();
+        // The run-time system trusts the arguments of the primitives in its `$` modules.
+        let is_hidden = !own && !in_library && signature.module.bytes().starts_with(b"$");
+        let found = table.get(&signature).copied().filter(|_| !is_hidden);
         let doubtful = self.doubtful.contains(&signature.name)
             || (!own && self.doubtful.contains(&signature.module));
         if found.is_none() && !doubtful && self.undefined <= MAX_DIAGNOSTICS {
