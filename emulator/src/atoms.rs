@@ -49,10 +49,10 @@ impl Atoms {
         if numbers.is_empty() {
             numbers.extend(self.fixed.iter().cloned().zip(0..));
         }
-        let name = Name::new(spelling);
-        if let Some(&number) = numbers.get(&name) {
+        if let Some(&number) = numbers.get(spelling) {
             return Some(Word::atom(number));
         }
+        let name = Name::new(spelling);
         let number = u32::try_from(numbers.len()).ok().filter(|&n| n <= Header::MAX_NAME)?;
         self.append(number as usize - self.fixed.len(), name.clone());
         numbers.insert(name, number);

@@ -51,6 +51,8 @@ pub struct Options {
     pub wrap_integers: bool,
     /// What `unix:argv` gives.
     pub arguments: Vec<Vec<u8>>,
+    /// What `gett` decodes text from, unless that is Unicode. With `None` it keeps the bytes.
+    pub encoding: Option<fghc_compiler::source::Encoding>,
     /// All that the program can read from its standard input, in place of the process's.
     pub stdin: Option<Arc<[u8]>>,
     /// In place of the process's standard output. Commands that the program runs write there too.

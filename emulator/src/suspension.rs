@@ -43,6 +43,12 @@ impl Pe<'_> {
         }
         while let Some(variable) = self.reasons.pop() {
             self.control_words += 2;
+            let hooks = variable.addr().load();
+            if hooks != Word::UNBOUND
+                && let Some(generator) = self.generator_among(hooks)
+            {
+                self.wake_one(generator);
+            }
             if !self.heap.hook(variable, record.0) {
                 self.reasons.clear();
                 self.wake_one(record.0);

@@ -82,7 +82,7 @@ pub(crate) fn join_order(one: Word, other: Word) -> (Word, Word) {
 }
 
 #[inline(always)]
-pub(crate) fn is_claimed(goal: Word) -> bool {
+pub fn is_claimed(goal: Word) -> bool {
     goal.field(0) == waiter::CLAIMED
 }
 

@@ -34,7 +34,7 @@ mod word;
 mod world;
 
 pub use addr::Addr;
-pub use cell::{claim, deref, waiter};
+pub use cell::{claim, deref, is_claimed, waiter};
 pub use config::{Collector, Config};
 pub use heap::{Heap, HeapError, Host};
 pub use held::Held;

@@ -80,6 +80,11 @@ impl Mutator {
         self.local.watched.words().iter().copied().filter(|&goal| !crate::cell::is_claimed(goal))
     }
 
+    /// Words allocated since the last collection.
+    pub fn fresh_words(&self) -> usize {
+        self.local.fresh_words()
+    }
+
     pub fn words_allocated(&self) -> u64 {
         self.local.words_before + self.local.fresh_words() as u64
     }

@@ -60,7 +60,7 @@ pub fn interrupt_on_ctrl_c(control: Arc<Control>) {
         let Ok(mut signals) = Signals::new([SIGINT]) else { return };
         drop(report_ready);
         let mut presses = signals.forever();
-        presses.next();
+        presses.find(|_| !control.catches_interrupts());
         control.end(Ending::Interrupted);
         presses.next();
         std::process::exit(Status::INTERRUPTED.0.into());

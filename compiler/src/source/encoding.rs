@@ -50,7 +50,8 @@ impl Encoding {
         }
     }
 
-    fn codec(self) -> Option<&'static encoding_rs::Encoding> {
+    /// The decoder for it, unless it is to be kept as bytes.
+    pub fn codec(self) -> Option<&'static encoding_rs::Encoding> {
         Some(match self {
             Self::Utf8 => encoding_rs::UTF_8,
             Self::Utf16Le => encoding_rs::UTF_16LE,

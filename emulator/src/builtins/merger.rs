@@ -11,6 +11,7 @@ use fghc_gc::{Header, Kind, Tag, Word, deref};
 use super::Stop;
 use super::array::Array;
 use crate::atoms::NIL;
+use crate::goal::Record;
 use crate::library::Primitive;
 use crate::pe::Pe;
 
@@ -22,6 +23,11 @@ const TAIL: usize = 0;
 const OPEN: usize = 1;
 /// Messages passed on at a time.
 const BATCH: usize = 256;
+
+/// The end of the output of the merger that has this goal as an input.
+pub fn output(input: Record) -> Word {
+    input.arguments().nth(1).map_or(NIL, |state| state.slot(TAIL).load())
+}
 
 impl Pe<'_> {
     pub fn new_merger(&mut self, input: Word, output: Word) {

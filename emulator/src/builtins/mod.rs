@@ -6,7 +6,7 @@ pub mod merger;
 pub mod methods;
 mod order;
 pub mod sequences;
-mod structures;
+pub mod structures;
 
 use fghc_compiler::builtin::{Builtin, Need};
 use fghc_gc::{HeapError, Kind, Tag, Word, deref};
@@ -69,6 +69,12 @@ pub fn bound(term: Word) -> Result<Word, Stop> {
 #[inline]
 pub fn integer(term: Word) -> Result<i64, Stop> {
     bound(term)?.as_integer().ok_or(Stop::Refuse("type error: an integer is needed"))
+}
+
+/// The number of an atom.
+#[inline]
+pub fn atom(term: Word) -> Result<u32, Stop> {
+    bound(term)?.as_atom().ok_or(Stop::Refuse("type error: an atom is needed"))
 }
 
 #[inline]

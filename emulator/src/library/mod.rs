@@ -1,11 +1,18 @@
 //! The library that programs call: primitives written in Rust, and modules written in KL1.
 
 mod console;
+mod control;
+mod input;
+mod lull;
 mod output;
+mod predicates;
+mod random;
 mod service;
 mod state;
 mod stream;
+mod symbols;
 mod table;
+mod timer;
 mod unix;
 mod watcher;
 pub mod writer;
@@ -47,8 +54,15 @@ impl Primitive {
     }
 }
 
-const PRIMITIVES: &[&[Primitive]] =
-    &[&[merger::INPUT, stream::STREAM], console::PRIMITIVES, unix::PRIMITIVES];
+const PRIMITIVES: &[&[Primitive]] = &[
+    &[merger::INPUT, random::GENERATOR, stream::STREAM, unix::LISTENER, unix::SIGNAL],
+    console::PRIMITIVES,
+    control::PRIMITIVES,
+    symbols::PRIMITIVES,
+    timer::PRIMITIVES,
+    unix::PRIMITIVES,
+    unix::PROCESS_PRIMITIVES,
+];
 
 macro_rules! modules {
     ($($name:literal)*) => {
@@ -57,8 +71,8 @@ macro_rules! modules {
 }
 
 const MODULES: &[(&str, &str)] = &modules! {
-    "bag" "comparator" "fghc_pool" "fghc_tree" "keyed_bag" "keyed_set" "keyed_sorted_bag"
-    "keyed_sorted_set" "queue" "sorted_bag" "stack"
+    "bag" "comparator" "fghc_pool" "fghc_tree" "functor_table" "keyed_bag" "keyed_set"
+    "keyed_sorted_bag" "keyed_sorted_set" "queue" "sorted_bag" "stack" "timer" "variable"
 };
 
 pub fn primitives() -> impl Iterator<Item = &'static Primitive> {

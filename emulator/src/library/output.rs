@@ -14,6 +14,7 @@ use std::time::Duration;
 
 use fghc_compiler::diagnostic::Diagnostic;
 use rustix::event::PollFlags;
+use rustix::fs::{SeekFrom, seek};
 
 use super::watcher::is_ready;
 use crate::lock;
@@ -48,12 +49,14 @@ pub struct Output {
 
 pub type SharedOutput = Arc<Mutex<Output>>;
 
-/// What a flush does when a standard stream is full.
+/// What a flush does when there is no room.
 #[derive(Clone, Copy)]
 pub enum Patience<'a> {
     GiveUp,
-    /// Waits, unless the run is interrupted.
+    /// Waits for a standard stream, unless the run is interrupted.
     Wait(&'a Control),
+    /// Also waits for a pipe or a socket, for as long as its reader keeps taking bytes.
+    Linger(&'a Control),
 }
 
 impl Output {
@@ -68,6 +71,16 @@ impl Output {
             is_standard,
             name,
         }))
+    }
+
+    /// Returns the new position. The output has been flushed.
+    pub fn seek(&self, to: SeekFrom) -> Option<u64> {
+        match &self.target {
+            Target::Standard(descriptor) => seek(descriptor, to).ok(),
+            Target::File(file) => seek(file, to).ok(),
+            Target::Memory => (to == SeekFrom::Current(0)).then_some(self.bytes.len() as u64),
+            Target::Replacement(_) => None,
+        }
     }
 
     /// Writes what it can. Returns whether that was all.
@@ -103,7 +116,12 @@ impl Target {
         while !rest.is_empty() {
             let result = match self {
                 Self::Standard(descriptor) => write_standard(descriptor.as_fd(), rest, patience),
-                Self::File(file) => (&**file).write(rest),
+                Self::File(file) => {
+                    if let Patience::Linger(_) = patience {
+                        is_ready(file.as_fd(), PollFlags::OUT, Duration::from_secs(1));
+                    }
+                    (&**file).write(rest)
+                }
                 Self::Replacement(writer) => {
                     let mut writer = lock(&writer.0);
                     writer.write_all(rest).and_then(|()| writer.flush()).map(|()| rest.len())
@@ -125,7 +143,8 @@ fn write_standard(descriptor: BorrowedFd, bytes: &[u8], patience: Patience) -> i
     let mut timeout = Duration::ZERO;
     while !is_ready(descriptor, PollFlags::OUT, timeout) {
         match patience {
-            Patience::Wait(control) if !matches!(control.ending(), Some(Ending::Interrupted)) => {}
+            Patience::Wait(control) | Patience::Linger(control)
+                if !matches!(control.ending(), Some(Ending::Interrupted)) => {}
             _ => return Err(ErrorKind::WouldBlock.into()),
         }
         timeout = Duration::from_millis(20);

@@ -3,7 +3,7 @@
 //! A stream's goal has the messages still to handle as its first argument. A message leaves that
 //! list only when it is done with, so a handler that waits is simply run again.
 
-use std::sync::Arc;
+use std::time::Duration;
 
 use fghc_compiler::code::SiteId;
 use fghc_compiler::diagnostic::Diagnostic;
@@ -25,8 +25,10 @@ pub enum Hitch {
     Stop(Stop),
     /// To be tried again when the descriptor is ready.
     Blocked(Descriptor, PollFlags),
-    /// The stream has no such message. This says what kind of stream it is.
-    Unknown(&'static str),
+    /// To be tried again after a while.
+    Later(Duration),
+    /// The stream has no such message: what kind of stream it is, and a hint.
+    Unknown(&'static str, &'static str),
     End(Ending),
 }
 
@@ -142,38 +144,33 @@ impl Pe<'_> {
             report(pe, format!("{cause}, in the message `{}`", culprit(pe)))
         };
         let ending = match hitch {
-            Hitch::Blocked(descriptor, flags) => {
-                return self.wait_for(&descriptor, flags, arguments);
-            }
-            Hitch::Unknown(kind) => Ending::Failed(report(
-                self,
-                format!("`{}` is not a message of {kind}", culprit(self)),
-            )),
+            Hitch::Unknown(kind, hint) => Ending::Failed(
+                report(self, format!("`{}` is not a message of {kind}", culprit(self))).hint(hint),
+            ),
             Hitch::Stop(Stop::Refuse(cause)) if !list.is(Tag::List) => {
                 Ending::Failed(report(self, format!("{cause}, not `{}`", culprit(self))))
             }
             Hitch::Stop(Stop::Refuse(cause)) => Ending::Failed(because(self, cause)),
             Hitch::Stop(Stop::Error(cause)) => Ending::Failed(because(self, &cause)),
             Hitch::Stop(Stop::Limit(cause)) => Ending::Limit(because(self, &cause)),
-            Hitch::Stop(stop) => return Err(stop),
-            Hitch::End(ending) => ending,
+            hitch => return self.put_off(hitch, arguments),
         };
         Err(self.halt(ending).into())
     }
 
-    /// Sets the present goal aside until a descriptor is ready.
-    pub(super) fn wait_for(
-        &mut self,
-        descriptor: &Descriptor,
-        flags: PollFlags,
-        arguments: &[Word],
-    ) -> Result<(), Stop> {
-        let ticket = self.ticket(self.site, arguments);
-        self.machine
-            .library
-            .watcher
-            .wait_for(Arc::clone(descriptor), flags, ticket)
-            .map_err(cannot_wait)
+    /// Does what a hitch asks for, of a goal that is no stream, or whose hitch is no error.
+    pub(super) fn put_off(&mut self, hitch: Hitch, arguments: &[Word]) -> Result<(), Stop> {
+        let watcher = &self.machine.library.watcher;
+        let assigned = match hitch {
+            Hitch::Blocked(descriptor, flags) => {
+                watcher.wait_for(descriptor, flags, self.ticket(self.site, arguments))
+            }
+            Hitch::Later(delay) => watcher.set_alarm(delay, self.ticket(self.site, arguments)),
+            Hitch::Stop(stop) => return Err(stop),
+            Hitch::Unknown(kind, _) => return Err(Stop::Refuse(kind)),
+            Hitch::End(ending) => return Err(self.halt(ending).into()),
+        };
+        assigned.map_err(cannot_wait)
     }
 
     pub(crate) fn atom(&self, spelling: impl AsRef<[u8]>) -> Result<Word, Stop> {

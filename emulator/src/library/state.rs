@@ -1,21 +1,37 @@
 //! What the library keeps for the length of a run. Several runs may share a process.
 
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
+use super::input::{Input, SharedInput};
+use super::lull::Promises;
 use super::output::{BUFFER_BYTES, Output, Patience, SharedOutput, Target};
+use super::predicates::Directory;
 use super::stream::Stream;
 use super::table::Table;
+use super::unix::{Job, Listener, Subscription, Surroundings, Times};
 use super::watcher::Watcher;
 use super::writer::Numbering;
 use crate::lock;
 use crate::options::{Options, SharedWriter};
 use crate::outcome::Ending;
-use crate::scheduler::Control;
+use crate::scheduler::{Control, Ticket};
 
 pub struct State {
     pub(super) stdout: SharedOutput,
     pub(super) stderr: SharedOutput,
+    stdin: OnceLock<SharedInput>,
+    /// What `gett` decodes text from.
+    pub(super) encoding: Option<&'static encoding_rs::Encoding>,
     pub(super) streams: Table<Stream>,
+    pub(super) listeners: Table<Listener>,
+    pub(super) jobs: Table<Job>,
+    pub(super) subscriptions: Table<Subscription>,
+    pub(super) surroundings: Mutex<Surroundings>,
+    pub(super) promises: Mutex<Promises>,
+    pub(super) postmortem: Mutex<Option<Ticket>>,
+    pub(super) directory: OnceLock<Directory>,
+    /// When `builtin:start_measure` was last called.
+    pub(super) measured_from: Mutex<Times>,
     pub(super) watcher: Watcher,
     pub(super) answers: Mutex<Numbering>,
     control: Arc<Control>,
@@ -32,11 +48,29 @@ impl State {
         Self {
             stdout: standard(&options.stdout, rustix::stdio::stdout(), "the standard output"),
             stderr: standard(&options.stderr, rustix::stdio::stderr(), "the standard error"),
+            stdin: OnceLock::new(),
+            encoding: options.encoding.and_then(|encoding| encoding.codec()),
             streams: Table::default(),
+            listeners: Table::default(),
+            jobs: Table::default(),
+            subscriptions: Table::default(),
+            surroundings: Mutex::default(),
+            promises: Mutex::default(),
+            postmortem: Mutex::default(),
+            directory: OnceLock::new(),
+            measured_from: Mutex::default(),
             watcher: Watcher::new(control.clone()),
             answers: Mutex::default(),
             control,
         }
+    }
+
+    pub(super) fn stdin(&self, options: &Options) -> &SharedInput {
+        const NAME: &str = "the standard input";
+        self.stdin.get_or_init(|| match &options.stdin {
+            Some(bytes) => Input::of_bytes(bytes.to_vec(), NAME).shared(),
+            None => Input::new(Arc::new(rustix::stdio::stdin()), NAME).shared(),
+        })
     }
 
     pub(super) fn patience(&self) -> Patience<'_> {
@@ -72,7 +106,7 @@ impl State {
     /// Flushes all output. Called once, when the PEs have stopped.
     pub fn finish(&self) -> Result<(), Ending> {
         self.watcher.stop();
-        self.watcher.flush(self.patience())
+        self.watcher.flush(Patience::Linger(&self.control))
     }
 }
 

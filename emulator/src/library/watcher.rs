@@ -24,13 +24,12 @@ const FLUSH_DELAY: Duration = Duration::from_millis(40);
 
 pub type Descriptor = Arc<dyn AsFd + Send + Sync>;
 
-/// Names a timer, and orders it among the others.
-pub type Alarm = (Instant, u64);
-
 #[derive(Default)]
 struct Duties {
     descriptors: Vec<(Descriptor, PollFlags, Ticket)>,
-    alarms: BTreeMap<Alarm, Ticket>,
+    /// By when each is due, and then by how many were set before it.
+    alarms: BTreeMap<(Instant, u64), Ticket>,
+    alarms_set: u64,
     unflushed: Vec<SharedOutput>,
     flush_at: Option<Instant>,
     /// The thread, and the socket that wakes it.
@@ -82,8 +81,11 @@ impl Watcher {
         self.assign(|duties| duties.descriptors.push((descriptor, flags, ticket)))
     }
 
-    pub fn set_alarm(&self, alarm: Alarm, ticket: Ticket) -> io::Result<()> {
-        self.assign(|duties| drop(duties.alarms.insert(alarm, ticket)))
+    pub fn set_alarm(&self, delay: Duration, ticket: Ticket) -> io::Result<()> {
+        self.assign(|duties| {
+            duties.alarms_set += 1;
+            duties.alarms.insert((Instant::now() + delay, duties.alarms_set), ticket);
+        })
     }
 
     /// Lists an output that has come to hold bytes.
@@ -107,7 +109,7 @@ impl Watcher {
             let mut output = match (shared.try_lock(), patience) {
                 (Ok(output), _) => output,
                 (Err(_), Patience::GiveUp) => continue,
-                (Err(_), Patience::Wait(_)) => lock(&shared),
+                (Err(_), _) => lock(&shared),
             };
             result = result.and(output.flush(patience).map(drop));
             if output.bytes.is_empty() && mem::take(&mut output.is_listed) {

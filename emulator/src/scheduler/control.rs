@@ -15,10 +15,11 @@ use crate::pe::{Halt, Pe};
 #[derive(Default)]
 struct State {
     ending: Option<Ending>,
-    /// Tickets not yet fired.
+    /// Tickets not yet fired, but for the weak ones.
     outstanding: usize,
     fired: Vec<Held>,
     wants_all_pes: bool,
+    catches_interrupts: bool,
 }
 
 /// A handle on a run that any thread may use.
@@ -45,6 +46,15 @@ impl Control {
         self.tell(|state| state.ending = state.ending.take().or(Some(ending)));
     }
 
+    /// Whether the program has asked for a stream of interrupts, so that Ctrl-C must not end it.
+    pub fn catches_interrupts(&self) -> bool {
+        self.state.with(|state| state.catches_interrupts)
+    }
+
+    pub(crate) fn catch_interrupts(&self) {
+        self.state.with(|state| state.catches_interrupts = true);
+    }
+
     #[inline]
     pub(crate) fn has_news(&self) -> bool {
         self.has_news.load(Relaxed)
@@ -59,11 +69,12 @@ impl Control {
     }
 
     /// With nothing left to run: waits for an event, unless none can come. Returns whether one has.
-    pub(crate) fn wait_for_event(&self) -> bool {
+    /// That of a weak ticket can come only if it `expects_weak`.
+    pub(crate) fn wait_for_event(&self, expects_weak: bool) -> bool {
         self.state.wait(0, |state| match state {
             State { ending: Some(_), .. } => Some(false),
             State { fired, .. } if !fired.is_empty() => Some(true),
-            State { outstanding, .. } => (*outstanding == 0).then_some(false),
+            State { outstanding, .. } => (*outstanding == 0 && !expects_weak).then_some(false),
         })
     }
 
@@ -89,12 +100,13 @@ impl Control {
 pub struct Ticket {
     control: Arc<Control>,
     goal: Option<Held>,
+    is_weak: bool,
 }
 
 impl Drop for Ticket {
     fn drop(&mut self) {
         self.control.tell(|state| {
-            state.outstanding -= 1;
+            state.outstanding -= usize::from(!self.is_weak);
             state.fired.extend(self.goal.take());
         });
     }
@@ -103,10 +115,23 @@ impl Drop for Ticket {
 impl Pe<'_> {
     /// Sets a goal aside until its ticket is dropped.
     pub fn ticket(&mut self, site: SiteId, arguments: &[Word]) -> Ticket {
-        let (goal, control) = (self.record(site, arguments.iter().copied()), &self.machine.control);
+        self.machine.control.state.with(|state| state.outstanding += 1);
+        let mut ticket = self.weak_ticket(site, arguments);
+        ticket.is_weak = false;
+        ticket
+    }
+
+    /// A ticket that does not keep the run from ending.
+    pub fn weak_ticket(&mut self, site: SiteId, arguments: &[Word]) -> Ticket {
+        let goal = self.record(site, arguments.iter().copied());
         self.heap.publish();
-        control.state.with(|state| state.outstanding += 1);
-        Ticket { control: control.clone(), goal: Some(self.heap.heap().hold(goal.0)) }
+        let (control, goal) = (self.machine.control.clone(), self.heap.heap().hold(goal.0));
+        Ticket { control, goal: Some(goal), is_weak: true }
+    }
+
+    /// Drops a ticket and its goal.
+    pub fn cancel(&mut self, mut ticket: Ticket) {
+        ticket.goal.take().map(|goal| self.heap.heap().release(goal));
     }
 
     /// Queues the goals whose events have come, or finds that the run has ended.

@@ -76,14 +76,14 @@ fn start<'scope, 'm: 'scope>(
 impl Pe<'_> {
     /// The life of a PE from when it is busy. It ends parked.
     fn work(&mut self) -> Result<(), Halt> {
-        let (activity, control) = (&self.machine.exchange.activity, &self.machine.control);
+        let activity = &self.machine.exchange.activity;
         loop {
             let result = self.work_until_dry();
             self.heap.park();
             result?;
             if !activity.remove_work() {
                 self.idle()?;
-            } else if control.wait_for_event() {
+            } else if self.wait_for_event() {
                 activity.add_work();
                 self.heap.resume();
             } else {

@@ -3,17 +3,24 @@
 //! Invariant: text is handed to the shared output before any reply is given, so whoever acts on a
 //! reply writes after it.
 
+mod reading;
+mod terms;
 mod writing;
 
+use std::sync::Arc;
+
 use fghc_compiler::code::SiteId;
-use fghc_compiler::reader::{Fixity, Operators};
+use fghc_compiler::reader::{Fixity, Operators, Reader};
 use fghc_gc::Word;
+use rustix::fs::SeekFrom;
 
 use super::Primitive;
-use super::output::SharedOutput;
+use super::input::SharedInput;
+use super::output::{SharedOutput, Target};
 use super::service::{Hitch, Message, site_word, word_site};
 use crate::atoms::NIL;
-use crate::builtins::{Stop, bound, integer};
+use crate::builtins::{Stop, atom, integer};
+use crate::lock;
 use crate::pe::Pe;
 
 /// Its arguments: the messages, the site that opened it, its handle, what remains of a term that is
@@ -25,61 +32,188 @@ pub const STREAM: Primitive = Primitive::service("$system", "stream", 5, run);
 pub enum Dialect {
     Unix,
     Klicio,
+    Io,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Medium {
+    /// Other streams share it, so it is never closed.
+    Standard,
+    /// Its input and output, if it has both, have one position.
+    File,
+    Socket,
+    String,
 }
 
 pub struct Stream {
     dialect: Dialect,
+    medium: Medium,
+    input: Option<SharedInput>,
     output: Option<SharedOutput>,
     /// Text of this batch that the output does not have yet.
     text: Vec<u8>,
+    /// Whether the output must be flushed before it is given more.
+    is_full: bool,
     operators: Option<Operators>,
+    reader: Option<Box<Reader>>,
+    /// If negative, the status with which a syntax error ends the run.
+    on_error: i64,
 }
 
 impl Stream {
-    pub fn new(dialect: Dialect, output: Option<SharedOutput>) -> Self {
-        Self { dialect, output, text: Vec::new(), operators: None }
+    pub fn new(
+        dialect: Dialect,
+        medium: Medium,
+        input: Option<SharedInput>,
+        output: Option<SharedOutput>,
+    ) -> Self {
+        let (text, operators, reader) = (Vec::new(), None, None);
+        Self {
+            dialect,
+            medium,
+            input,
+            output,
+            text,
+            is_full: false,
+            operators,
+            reader,
+            on_error: 0,
+        }
+    }
+
+    /// Starts its goal. The text of a string stream is unified with `string` when it is closed.
+    pub fn start(self, pe: &mut Pe, messages: Word, string: Word, origin: SiteId) {
+        let handle = pe.machine.library.streams.put(Box::new(self));
+        pe.start(&STREAM, &[messages, site_word(origin), handle, NIL, string]);
     }
 
     /// Starts its goal, and returns the list that it listens to.
     pub fn open(self, pe: &mut Pe, origin: SiteId) -> Word {
-        let (messages, handle) =
-            (pe.heap.variable(), pe.machine.library.streams.put(Box::new(self)));
-        pe.start(&STREAM, &[messages, site_word(origin), handle, NIL, NIL]);
+        let messages = pe.heap.variable();
+        self.start(pe, messages, NIL, origin);
         messages
     }
 
-    fn kind(&self) -> &'static str {
-        match self.dialect {
-            Dialect::Unix => "an output stream of `unix`",
-            Dialect::Klicio => "an output stream of `klicio`",
-        }
+    fn unknown(&self, message: Message) -> Hitch {
+        let kind = match (&self.input, &self.output) {
+            (None, None) => return Hitch::Unknown("a closed stream", "`fclose` came before it"),
+            (Some(_), None) => "an input stream",
+            (None, Some(_)) => "an output stream",
+            (Some(_), Some(_)) => "a stream for input and output",
+        };
+        let is_for_terms =
+            matches!(message.name, b"nl" | b"putt" | b"puttq" | b"putwt" | b"gett" | b"getwt");
+        Hitch::Unknown(
+            kind,
+            match (self.dialect, self.output.is_some()) {
+                (Dialect::Unix, _) if is_for_terms => {
+                    "open the stream with `klicio:klicio` in place of `unix:unix`"
+                }
+                (Dialect::Unix, true) => "it takes putc(C), fwrite(String), fflush(R) and the like",
+                (Dialect::Unix, false) => {
+                    "it takes getc(C), ungetc(C), fread(Max, String) and the like"
+                }
+                (Dialect::Klicio, true) => {
+                    "it takes putt(Term), nl, putc(C), fwrite(String), fflush(R) and the like"
+                }
+                (Dialect::Klicio, false) => {
+                    "it takes gett(Term), getwt(R), getc(C), fread(Max, String) and the like"
+                }
+                (Dialect::Io, true) => {
+                    "it takes print(Term), puts(String), putc(C), nl, flush and sync(R)"
+                }
+                (Dialect::Io, false) => "it takes getc(C) and sync(R)",
+            },
+        )
     }
 
     #[inline]
     fn handle(&mut self, pe: &mut Pe, message: Message, unwritten: &mut Word) -> Result<(), Hitch> {
-        if self.output.is_some() && self.write(pe, message, unwritten)? {
-            return Ok(());
+        if self.output.is_some() {
+            if self.write(pe, message, unwritten)? {
+                return Ok(());
+            }
+            self.hand_over(pe)?;
         }
-        self.hand_over(pe)?;
-        match (self.dialect, message.name, message.arity) {
-            (_, b"sync", 1) => message.reply(pe, Word::integer(0)),
-            (_, b"fflush", 1) if self.output.is_some() => {
-                let status = self.flush(pe)?;
-                message.reply(pe, status)
+        if self.read(pe, message)? { Ok(()) } else { self.control(pe, message) }
+    }
+
+    /// The messages that neither read nor write.
+    fn control(&mut self, pe: &mut Pe, message: Message) -> Result<(), Hitch> {
+        let result = match (self.dialect, message.name, message.arity) {
+            (_, b"sync", 1) if self.medium != Medium::Socket => 0,
+            (_, b"sync" | b"fflush", 1) => self.flush(pe)?,
+            (Dialect::Io, b"flush", 0) => return self.flush(pe).map(drop),
+            (_, b"fclose", 1) => self.close(pe)?,
+            (_, b"feof", 1) => 0,
+            (_, b"ftell", 1) => self.position(pe)?.map_or(-1, |position| position as i64),
+            (_, b"fseek", 3) => {
+                let (offset, whence) =
+                    (integer(message.argument(0))?, integer(message.argument(1))?);
+                self.flush(pe)?;
+                self.seek(offset, whence).map_or(-1, |()| 0)
             }
             (Dialect::Klicio, b"addop", 3) | (Dialect::Klicio, b"rmop", 2) => {
-                Ok(self.change_operator(pe, message)?)
+                return Ok(self.change_operator(pe, message)?);
             }
-            _ => Err(Hitch::Unknown(self.kind())),
+            (Dialect::Klicio, b"on_error", 1) => {
+                self.on_error = integer(message.argument(0))?;
+                return Ok(());
+            }
+            _ => return Err(self.unknown(message)),
+        };
+        message.reply(pe, Word::integer(result))
+    }
+
+    fn position(&self, pe: &Pe) -> Result<Option<u64>, Hitch> {
+        self.flush(pe)?;
+        Ok(match (&self.input, &self.output) {
+            (Some(input), _) => lock(input).position(),
+            (None, output) => {
+                output.as_ref().and_then(|output| lock(output).seek(SeekFrom::Current(0)))
+            }
+        })
+    }
+
+    fn seek(&self, offset: i64, whence: i64) -> Option<()> {
+        let to = match whence {
+            0 => SeekFrom::Start(offset.try_into().ok()?),
+            1 => SeekFrom::Current(offset),
+            2 => SeekFrom::End(offset),
+            _ => return None,
+        };
+        match &self.input {
+            Some(input) => lock(input).seek(to),
+            None => lock(self.output.as_ref()?).seek(to).map(drop),
+        }
+    }
+
+    fn close(&mut self, pe: &Pe) -> Result<i64, Hitch> {
+        let status = self.flush(pe)?;
+        if matches!(self.medium, Medium::File | Medium::Socket) {
+            self.input = None;
+            if let Some(output) = self.output.take() {
+                // The watcher may still list the output, but must not keep its descriptor open.
+                lock(&output).target = Target::Memory;
+            }
+        }
+        Ok(status)
+    }
+
+    /// Its list has ended.
+    fn end(&mut self, pe: &mut Pe, string: Word, origin: SiteId) -> Result<(), Hitch> {
+        match (self.medium, self.output.as_ref().map(Arc::as_ref)) {
+            (Medium::String, Some(output)) => {
+                let text = pe.string(&lock(output).bytes)?;
+                Ok(pe.unify(string, text, origin)?)
+            }
+            (Medium::Standard, _) => Ok(()),
+            _ => self.close(pe).map(drop),
         }
     }
 
     fn change_operator(&mut self, pe: &Pe, message: Message) -> Result<(), Stop> {
-        let name = |index| {
-            let atom = bound(message.argument(index))?.as_atom();
-            atom.map(|atom| pe.machine.atoms.name(atom))
-                .ok_or(Stop::Refuse("type error: an atom is needed"))
-        };
+        let name = |index| atom(message.argument(index)).map(|atom| pe.machine.atoms.name(atom));
         let (operator, fixity) = (name(0)?, Fixity::from_name(name(1)?.bytes()));
         let fixity =
             fixity.ok_or(Stop::Refuse("the type must be fx, fy, xfx, xfy, yfx, xf or yf"))?;
@@ -96,11 +230,12 @@ impl Stream {
 }
 
 fn run(pe: &mut Pe, arguments: &mut [Word]) -> Result<(), Stop> {
-    let [messages, origin, handle, unwritten, _] = arguments else { return Ok(()) };
+    let [messages, origin, handle, unwritten, string] = arguments else { return Ok(()) };
     let (streams, origin) = (&pe.machine.library.streams, word_site(*origin));
     let Some(mut stream) = streams.take(*handle) else { return Ok(()) };
     let served = pe.serve(messages, origin, |pe, message| stream.handle(pe, message, unwritten));
-    let Err(hitch) = stream.hand_over(pe).and(served) else { return Ok(()) };
+    let served = stream.hand_over(pe).and(served);
+    let Err(hitch) = served.and_then(|()| stream.end(pe, *string, origin)) else { return Ok(()) };
     *handle = streams.put(stream);
     pe.resolve(hitch, arguments, origin)
 }

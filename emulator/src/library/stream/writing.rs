@@ -1,9 +1,10 @@
 //! The messages that write.
 
-use fghc_gc::{Tag, Word};
+use fghc_gc::{Kind, Tag, Word};
 use rustix::event::PollFlags;
+use rustix::fs::SeekFrom;
 
-use super::{Dialect, Stream};
+use super::{Dialect, Medium, Stream};
 use crate::atoms::NIL;
 use crate::builtins::{Stop, integer, sequences};
 use crate::library::output::{BUFFER_BYTES, Output, Target};
@@ -21,15 +22,15 @@ impl Stream {
         message: Message,
         unwritten: &mut Word,
     ) -> Result<bool, Hitch> {
-        if self.text.len() >= BUFFER_BYTES {
+        if self.is_full || self.text.len() >= BUFFER_BYTES {
             self.hand_over(pe)?;
         }
         // A character is written modulo 256, as in C.
         match (self.dialect, message.name, message.arity) {
             _ if message.term.is(Tag::Integer) => self.text.push(message.term.value() as u8),
             (_, b"putc", 1) => self.text.push(integer(message.argument(0))? as u8),
-            (Dialect::Klicio, b"nl", 0) => self.text.push(b'\n'),
-            (_, b"fwrite", 1 | 2) => {
+            (Dialect::Klicio | Dialect::Io, b"nl", 0) => self.text.push(b'\n'),
+            (_, b"fwrite", 1 | 2) | (Dialect::Io, b"puts", 1) => {
                 let bytes = sequences::string(message.argument(0))?.bytes();
                 self.text.extend_from_slice(&bytes);
                 pe.spend(bytes.len() / 64);
@@ -39,9 +40,8 @@ impl Stream {
                     message.reply(pe, Word::integer(bytes.len() as i64))?;
                 }
             }
-            (Dialect::Klicio, b"putt" | b"puttq" | b"putwt" | b"putwtq", 1) => {
-                self.write_term(pe, message, unwritten)?
-            }
+            (Dialect::Klicio, b"putt" | b"puttq" | b"putwt" | b"putwtq", 1)
+            | (Dialect::Io, b"print", 1) => self.write_term(pe, message, unwritten)?,
             _ => return Ok(false),
         }
         Ok(true)
@@ -83,30 +83,45 @@ impl Stream {
         Err(stop)
     }
 
-    /// Gives the output the text so far. Returns whether it has room for more.
-    fn offer(&mut self, pe: &Pe) -> Result<bool, Hitch> {
+    /// Gives the output the text so far.
+    fn offer(&mut self, pe: &Pe) -> Result<(), Hitch> {
         let Some(output) = self.output.as_ref().filter(|_| !self.text.is_empty()) else {
-            return Ok(true);
+            return Ok(());
         };
+        match (self.medium, &self.input) {
+            // The file's own position is past what has been read ahead.
+            (Medium::File, Some(input)) => drop(lock(input).seek(SeekFrom::Current(0))),
+            (Medium::String, _) => pe.check_length(Kind::String, lock(output).bytes.len())?,
+            _ => {}
+        }
         let has_room = pe.machine.library.write(output, &self.text);
         self.text.clear();
-        Ok(has_room?)
+        self.is_full = !has_room?;
+        Ok(())
     }
 
+    /// Gives the output the text so far, and waits until it has room for more.
     #[inline]
     pub(super) fn hand_over(&mut self, pe: &Pe) -> Result<(), Hitch> {
-        if self.text.is_empty() || self.offer(pe)? { Ok(()) } else { self.flush(pe).map(drop) }
+        if !self.text.is_empty() {
+            self.offer(pe)?;
+        }
+        if self.is_full {
+            self.flush(pe)?;
+            self.is_full = false;
+        }
+        Ok(())
     }
 
     /// Writes all that the output holds. The result is 0, or -1 if its reader has gone.
-    pub(super) fn flush(&self, pe: &Pe) -> Result<Word, Hitch> {
-        let Some(output) = &self.output else { return Ok(Word::integer(0)) };
+    pub(super) fn flush(&self, pe: &Pe) -> Result<i64, Hitch> {
+        let Some(output) = &self.output else { return Ok(0) };
         let mut output = lock(output);
         match (output.flush(pe.machine.library.patience())?, &*output) {
             (false, Output { target: Target::File(file), .. }) => {
                 Err(Hitch::Blocked(file.clone(), PollFlags::OUT))
             }
-            _ => Ok(Word::integer(-i64::from(output.is_broken))),
+            _ => Ok(-i64::from(output.is_broken)),
         }
     }
 }

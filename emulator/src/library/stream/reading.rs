@@ -1,0 +1,105 @@
+//! The messages that read.
+
+use std::fmt::Write;
+
+use fghc_compiler::diagnostic::Diagnostic;
+use fghc_gc::Word;
+
+use super::{Dialect, Medium, Stream};
+use crate::builtins::{Stop, integer};
+use crate::library::input::Input;
+use crate::library::service::{Hitch, Message};
+use crate::lock;
+use crate::outcome::Ending;
+use crate::pe::Pe;
+
+impl Stream {
+    /// Returns false if the message is not one that reads.
+    #[inline]
+    pub(super) fn read(&mut self, pe: &mut Pe, message: Message) -> Result<bool, Hitch> {
+        let Some(input) = &self.input else { return Ok(false) };
+        if self.output.is_some() && self.medium == Medium::File {
+            self.flush(pe)?;
+        }
+        let (is_socket, mut input) = (self.medium == Medium::Socket, lock(input));
+        let result = match (self.dialect, message.name, message.arity) {
+            (_, b"getc", 1) => Word::integer(input.take_byte()?.map_or(-1, i64::from)),
+            (_, b"ungetc", 1) => {
+                match integer(message.argument(0))? {
+                    -1 => {}
+                    character => input.put_back(character as u8),
+                }
+                return Ok(true);
+            }
+            (_, b"fread", 2) => {
+                let most = usize::try_from(integer(message.argument(0))?);
+                let most = most.map_err(|_| Stop::Refuse("the size is negative"))?;
+                let count =
+                    input.at_least(if is_socket { most.min(1) } else { most })?.len().min(most);
+                let string = pe.string(&input.unread()[..count])?;
+                input.take(count);
+                pe.spend(count / 64);
+                string
+            }
+            (_, b"linecount", 1) => Word::integer(input.lines),
+            (_, b"feof", 1) if is_socket => Word::integer(input.at_least(1)?.is_empty().into()),
+            (_, b"feof", 1) => Word::integer((input.is_at_end && input.unread().is_empty()).into()),
+            (Dialect::Klicio, b"gett" | b"getwt", 1) => {
+                let (reader, operators) =
+                    (self.reader.get_or_insert_default(), self.operators.get_or_insert_default());
+                let length = input.term_length(pe.machine.library.encoding)?;
+                pe.spend(length / 4);
+                let term = match reader.read(&input.unread()[..length], operators) {
+                    Ok(term) => pe.import(term.as_ref(), message.name == b"getwt")?,
+                    Err(error) => {
+                        return Err(syntax_error(pe, &mut input, length, &error, self.on_error));
+                    }
+                };
+                input.take(length);
+                term
+            }
+            _ => return Ok(false),
+        };
+        message.reply(pe, result).map(|()| true)
+    }
+}
+
+/// Reports a term that cannot be read, and drops it. The message is then tried again.
+#[cold]
+fn syntax_error(
+    pe: &Pe,
+    input: &mut Input,
+    length: usize,
+    error: &Diagnostic,
+    on_error: i64,
+) -> Hitch {
+    const SHOWN: usize = 60;
+    let text = &input.unread()[..length];
+    let (before, after) =
+        text.split_at(error.span().map_or(0, |span| span.start as usize).min(length));
+    let is_feed = |byte: &u8| *byte == b'\n';
+    let line = input.lines + 1 + before.iter().filter(|byte| is_feed(byte)).count() as i64;
+    let (before, after) = (before.rsplit(is_feed).next(), after.split(is_feed).next());
+    let (before, after) = (before.unwrap_or_default(), after.unwrap_or_default());
+    let shown = |part: &[u8]| String::from_utf8_lossy(part).replace(char::is_control, " ");
+    let (before, after) = (
+        shown(&before[before.len().saturating_sub(SHOWN)..]),
+        shown(&after[..after.len().min(SHOWN)]),
+    );
+
+    let mut report = format!("syntax error in {}, line {line}: {}\n", input.name, error.title);
+    let label = error.labels.first().map_or("", |(_, label)| label);
+    let caret = format!("{:1$}^ {label}", "", before.chars().count());
+    let _ = writeln!(report, "  | {before}{}\n  | {}", after.trim_end(), caret.trim_end());
+    let encoding = "this text is not UTF-8; name its encoding with `--encoding`";
+    if let Some(hint) = str::from_utf8(text).map_or(Some(encoding), |_| error.hint.as_deref()) {
+        let _ = writeln!(report, "  hint: {hint}");
+    }
+    input.take(length);
+    let state = &pe.machine.library;
+    match state.write(&state.stderr, report.as_bytes()) {
+        Err(ending) => ending.into(),
+        Ok(_) if on_error < 0 => Ending::Exit(on_error as i32).into(),
+        Ok(_) => Stop::Yield.into(),
+    }
+}
