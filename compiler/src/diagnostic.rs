@@ -17,12 +17,15 @@ pub struct Diagnostic {
     pub title: String,
     /// Places with a few words on each. The first is the place of the fault.
     pub labels: Vec<(Span, String)>,
+    /// What else there is to say, that has no place.
+    pub notes: Vec<String>,
     pub hint: Option<String>,
 }
 
 impl Diagnostic {
     pub fn error(title: impl Into<String>) -> Self {
-        Self { severity: Severity::Error, title: title.into(), labels: Vec::new(), hint: None }
+        let (labels, notes) = Default::default();
+        Self { severity: Severity::Error, title: title.into(), labels, notes, hint: None }
     }
 
     pub fn warning(title: impl Into<String>) -> Self {
@@ -41,6 +44,11 @@ impl Diagnostic {
     /// The place of the fault, if it has one.
     pub fn span(&self) -> Option<Span> {
         self.labels.first().map(|(span, _)| *span)
+    }
+
+    pub fn note(mut self, note: impl Into<String>) -> Self {
+        self.notes.push(note.into());
+        self
     }
 
     pub fn hint(mut self, hint: impl Into<String>) -> Self {

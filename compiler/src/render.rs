@@ -69,6 +69,7 @@ impl Diagnostic {
             }
             group = group.element(snippet.path(place.file));
         }
+        group = group.elements(self.notes.iter().map(|note| Level::NOTE.message(note)));
         if let Some(hint) = &self.hint {
             group = group.element(Level::HELP.with_name("hint").message(hint));
         }

@@ -205,6 +205,12 @@ impl Terms {
         TermId(self.nodes.len() as u32 - 1)
     }
 
+    /// Frees the nodes that follow `last`, or all of them.
+    pub(crate) fn drop_after(&mut self, last: Option<TermId>) {
+        self.nodes.truncate(last.map_or(0, |last| last.0 as usize + 1));
+        self.nodes.shrink_to_fit();
+    }
+
     pub fn new_variable(&mut self, name: Name) -> VarId {
         self.variables.push(name);
         VarId(self.variables.len() as u32 - 1)

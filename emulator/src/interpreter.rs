@@ -264,6 +264,9 @@ impl Pe<'_> {
         if MODE == PROBE {
             return Ok(self.end_probe());
         }
+        if let Stop::Error(cause) = stop {
+            return Err(self.fail_guard(&cause));
+        }
         let arguments = Arguments::from_slice(self.arguments());
         self.handle(stop, self.site, &arguments).map(|()| Flow::Proceed)
     }

@@ -90,7 +90,7 @@ impl<'m> Pe<'m> {
 
     /// Makes about `steps` steps, or fewer if it runs out of goals or the heap wants a collection.
     pub fn run_slice(&mut self, steps: i64) -> Result<(), Halt> {
-        self.heap.countdown = steps;
+        (self.heap.countdown, self.heap.forgone, self.uncounted) = (steps, 0, 0);
         let result = if self.is_observed() {
             self.reduce_observed()
         } else {

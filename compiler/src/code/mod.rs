@@ -9,9 +9,10 @@ pub use instruction::Instruction;
 
 use std::hash::{Hash, Hasher};
 use std::ops::Range;
+use std::sync::Arc;
 
 use crate::builtin::Builtin;
-use crate::clause::{Origin, PredicateId, Signature};
+use crate::clause::{Clause, Origin, PredicateId, Signature};
 use crate::term::{Name, Span};
 
 /// A register. A goal's arguments arrive in the first ones.
@@ -183,6 +184,8 @@ pub struct Predicate {
     pub site: SiteId,
     /// The span of each clause, as `commit` numbers them.
     pub clauses: Box<[Span]>,
+    /// Its first clauses, less any huge body, for reports to explain a goal by.
+    pub source: Arc<[Clause]>,
 }
 
 #[derive(Clone, Debug, Default)]

@@ -18,7 +18,7 @@ mod tests;
 
 use rayon::prelude::*;
 
-use crate::clause::{Definition, Origin, PredicateId};
+use crate::clause::{Clause, Definition, Origin, PredicateId, Test};
 use crate::code::{Instruction, Predicate, Program, Site, Target};
 use crate::diagnostic::Diagnostic;
 use body::{Body, Delayed};
@@ -29,6 +29,9 @@ use survey::Survey;
 
 /// Below this many nodes of terms, starting threads costs more than it saves.
 const PARALLEL_NODES: usize = 50_000;
+/// What [`Predicate::source`] holds: so many clauses, and bodies of so many nodes.
+const KEPT_CLAUSES: usize = 1024;
+const KEPT_NODES: usize = 10_000;
 
 /// Compiles and links a whole program. A definition's index is its `PredicateId`; predicates of
 /// [`Origin::Delayed`] come after them.
@@ -98,6 +101,7 @@ fn compile(
     });
     builder.use_registers(signature.arity);
 
+    let mut source = Vec::new();
     let mut delayed = Delayed::new(&signature, primitive.len() as u32);
     if !matches!(origin, Origin::Primitive(_)) {
         let mut guards = Guards::new(&clauses);
@@ -108,6 +112,9 @@ fn compile(
             bodies.push(matched.map_or_else(Body::default, |matched| {
                 Body::plan(&clause, &survey, &matched, primitive, &mut delayed, &mut builder)
             }));
+            if source.len() < KEPT_CLAUSES {
+                source.push(without_huge_body(clause));
+            }
         }
         let counted = matches!(origin, Origin::Program | Origin::Conditional);
         let inputs: Vec<_> = bodies.iter().map(Body::inputs).collect();
@@ -117,8 +124,20 @@ fn compile(
         });
     }
     let delayed = delayed.into_definitions();
-    let code = builder.program;
+    let (code, source) = (builder.program, source.into());
     let end = code.instructions.len() as u32;
-    let predicate = Predicate { signature, origin, code: 0..end, site, clauses: spans };
+    let predicate = Predicate { signature, origin, code: 0..end, site, clauses: spans, source };
     Ok(Unit { predicate, code, delayed, delayed_before: 0 })
+}
+
+fn without_huge_body(mut clause: Clause) -> Clause {
+    if clause.terms.ids().len() > KEPT_NODES {
+        let tested = clause.guard.iter().flat_map(|test| match test {
+            Test::Match(term, pattern, _) => vec![*term, *pattern],
+            Test::Operation(operation) => [&operation.inputs[..], &operation.outputs].concat(),
+        });
+        clause.terms.drop_after(tested.chain(clause.head.iter().copied()).max());
+        clause.body = Vec::new();
+    }
+    clause
 }

@@ -157,6 +157,9 @@ impl Expander<'_> {
         {
             sink.equation(copy, input, span);
         }
+        if let (Less | NotLess, "ba", &[a, b]) = (form.builtin, form.arguments, &inputs[..]) {
+            self.read_second_first(form.builtin, [a, b], span, sink);
+        }
         if matches!(form.builtin, New | Method) {
             inputs.insert(0, self.atom(name, span));
         }

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::builtins::{self, guard_builtins};
 use super::macros::Arithmetic;
 use super::{Condition, Expander, Sink, refuse_inline, split_extras};
-use crate::builtin::Builtin;
+use crate::builtin::{Builtin, Need};
 use crate::diagnostic::{Diagnostic, excerpt};
 use crate::suggest;
 use crate::term::{Name, Node, Span, TermId};
@@ -151,8 +151,24 @@ impl Expander<'_> {
         };
         if comparison.exchanged {
             inputs.reverse();
+            self.read_second_first(comparison.builtin, inputs, span, sink);
         }
         sink.operation(comparison.builtin, inputs.to_vec(), Vec::new(), span);
+    }
+
+    /// Has a comparison whose operands were exchanged still read them in the order of the text.
+    pub(super) fn read_second_first(
+        &self,
+        comparison: Builtin,
+        inputs: [TermId; 2],
+        span: Span,
+        sink: &mut Sink,
+    ) {
+        if inputs.iter().all(|&input| matches!(self.terms.node(input), Node::Variable(_))) {
+            let is_float = comparison.needs()[0] == Need::Float;
+            let test = if is_float { Builtin::IsFloat } else { Builtin::IsInteger };
+            sink.operation(test, vec![inputs[1]], Vec::new(), span);
+        }
     }
 
     /// What follows `generic:`, which is `method(Object, Inputs...):Output:...`.

@@ -55,8 +55,10 @@ pub fn one(result: Word) -> Results {
     [result, Word::integer(0)]
 }
 
+pub const TEST_IS_FALSE: &str = "the test is false";
+
 pub fn check(holds: bool) -> Result<Results, Stop> {
-    if holds { Ok(NO_RESULTS) } else { Err(Stop::Refuse("the test is false")) }
+    if holds { Ok(NO_RESULTS) } else { Err(Stop::Refuse(TEST_IS_FALSE)) }
 }
 
 /// The value of a term, waiting for it.

@@ -1,79 +1,85 @@
 //! What a user is told when a run goes wrong.
+//!
+//! Invariant: a report depends on the goal and its site alone, not on the engine that met it.
 
+mod deadlock;
+mod failure;
+mod roots;
+mod text;
+mod trial;
+
+use fghc_compiler::builtin::Need;
 use fghc_compiler::code::{SiteId, Target};
 use fghc_compiler::diagnostic::Diagnostic;
 use fghc_gc::{Tag, Word, deref};
 
-use crate::goal::Record;
+use crate::builtins::arithmetic::OVERFLOW;
 use crate::outcome::Ending;
 use crate::pe::{Halt, Pe};
+use text::Names;
+
+const OVERFLOW_HINT: &str = "with `--wrap-integers`, results wrap round instead";
 
 impl Pe<'_> {
     /// A term as text, cut short if it is large.
     pub fn describe(&self, term: Word) -> String {
-        self.describe_within(term, 4)
+        self.scribe(&mut Names::default()).term(term)
     }
 
-    fn describe_within(&self, term: Word, depth: usize) -> String {
-        let term = deref(term);
-        let part = |part| self.describe_within(part, depth - 1);
-        match term.tag() {
-            Tag::Integer => term.value().to_string(),
-            Tag::Atom => self.machine.atoms.name(term.as_atom().unwrap_or(0)).to_string(),
-            Tag::Variable => "_".into(),
-            Tag::List if depth > 0 => {
-                format!("[{}|{}]", part(term.addr().get()), part(term.addr().add(1).get()))
-            }
-            Tag::Structure if depth > 0 => {
-                let parts: Vec<_> =
-                    (0..term.header().size().min(8)).map(|n| part(term.field(n))).collect();
-                format!("{}({})", self.machine.atoms.name(term.header().name()), parts.join(","))
-            }
-            _ => "...".into(),
+    /// A report that points at a site, if that has a place in the source.
+    fn report_at(&self, site: SiteId, title: String, label: String) -> Diagnostic {
+        match self.image.program.site(site).span {
+            Some(span) => Diagnostic::error(title).at(span, label),
+            None => Diagnostic::error(title),
         }
     }
 
-    fn describe_goal(&self, site: SiteId, arguments: &[Word]) -> String {
-        let name = match self.image.program.site(site).target {
-            Target::Predicate(id) => self.image.program.predicate(id).signature.name.to_string(),
-            Target::Builtin { builtin, .. } => builtin.name().into(),
-            Target::Unification => "=".into(),
-        };
-        let arguments: Vec<_> = arguments.iter().map(|&term| self.describe(term)).collect();
-        format!("{name}({})", arguments.join(","))
-    }
-
-    /// An error in the goal of this site and these arguments.
+    /// An error in the goal of this site. With no arguments, the cause says all that is known.
     pub fn error_report(&self, site: SiteId, arguments: &[Word], cause: &str) -> Diagnostic {
-        let report = Diagnostic::error(format!("{cause}: {}", self.describe_goal(site, arguments)));
-        self.image
-            .program
-            .site(site)
-            .span
-            .into_iter()
-            .fold(report, |report, span| report.at(span, ""))
-    }
-
-    /// Ends the run because no clause applies to the goal in the registers.
-    #[cold]
-    pub fn fail_goal(&mut self) -> Halt {
-        self.raise(self.site, self.arguments(), "no clause applies")
+        if arguments.is_empty() {
+            return self.report_at(site, cause.into(), String::new());
+        }
+        let mut names = Names::default();
+        let mut scribe = self.scribe(&mut names);
+        let title = format!("{cause}, in the goal `{}`", scribe.goal(site, arguments));
+        let (needs, inputs) = match self.image.program.site(site).target {
+            Target::Builtin { builtin, inputs, .. } => {
+                (builtin.needs(), arguments.get(..inputs as usize).unwrap_or(arguments))
+            }
+            _ => (&[][..], arguments),
+        };
+        let mut report = self.report_at(site, title, scribe.passed(site, inputs));
+        let hint =
+            needs.iter().zip(inputs).find_map(|(&need, &input)| type_hint(need, deref(input)));
+        report.hint = if cause == OVERFLOW { Some(OVERFLOW_HINT) } else { hint }.map(String::from);
+        report
     }
 
     /// Ends the run because `terms` differ at `parts`.
     #[cold]
-    pub fn fail_unification(
-        &self,
-        site: SiteId,
-        terms: (Word, Word),
-        _parts: (Word, Word),
-    ) -> Halt {
-        self.raise(site, &[terms.0, terms.1], "unification failed")
+    pub fn fail_unification(&self, site: SiteId, terms: (Word, Word), parts: (Word, Word)) -> Halt {
+        let mut names = Names::default();
+        let mut scribe = self.scribe(&mut names);
+        let title =
+            format!("unification failed: `{} = {}`", scribe.term(terms.0), scribe.term(terms.1));
+        let label = format!("`{}` and `{}` differ", scribe.term(parts.0), scribe.term(parts.1));
+        let hint = "a variable is bound only once; to test a value, match it in a head or a guard";
+        self.halt(Ending::Failed(self.report_at(site, title, label).hint(hint)))
     }
+}
 
-    /// Reports the goals that wait when nothing can run.
-    pub fn deadlock(&mut self, waiting: &[Record]) -> Ending {
-        let arguments: Vec<_> = waiting[0].arguments().collect();
-        Ending::Deadlock(self.error_report(waiting[0].site(), &arguments, "deadlock"))
+/// What to write instead, if an operand is of a type that is often given by mistake.
+fn type_hint(need: Need, operand: Word) -> Option<&'static str> {
+    match need {
+        Need::Integer if operand.as_float().is_some() => {
+            Some("floats are computed with `$:=`; `int(X)` converts one to an integer")
+        }
+        Need::Float if operand.is(Tag::Integer) => {
+            Some("nothing converts by itself: write `1.0` for `1`, or `float(N)`")
+        }
+        Need::Integer | Need::Float if operand.is(Tag::Structure) => {
+            Some("a variable in an expression must hold a number: `=` builds a term, `:=` computes")
+        }
+        _ => None,
     }
 }

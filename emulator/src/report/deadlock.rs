@@ -1,0 +1,147 @@
+//! The goals that wait when nothing can run: those at the root first, then a count of the rest.
+//!
+//! Invariant: the order is that of the source, so it does not depend on which PE had which goal.
+
+use std::collections::BTreeMap;
+
+use fghc_compiler::clause::Origin;
+use fghc_compiler::code::{SiteId, Target};
+use fghc_compiler::diagnostic::Diagnostic;
+use fghc_compiler::term::Span;
+use fghc_gc::{Word, deref};
+
+use super::roots::Analysis;
+use super::text::{Names, is_conditional};
+use crate::goal::Record;
+use crate::outcome::Ending;
+use crate::pe::Pe;
+
+/// How many places are shown with their roots, and how many of the others are listed.
+const MOST_PLACES: usize = 8;
+const MOST_VARIABLES: usize = 4;
+/// Of so many goals of one place, the one with the least text stands for all.
+const SAMPLE: usize = 64;
+
+/// Goals, as indices, by whether they are outside the user's own text, their place and their site.
+type Places = BTreeMap<(bool, Option<Span>, SiteId), Vec<usize>>;
+
+fn goals(count: usize) -> String {
+    format!("{count} {}", if count == 1 { "goal" } else { "goals" })
+}
+
+impl Pe<'_> {
+    /// The site of a goal, or for a built-in stream the one that opened it.
+    fn place_of(&self, goal: Record) -> SiteId {
+        let origin = goal.arguments().nth(1).and_then(Word::as_integer);
+        let origin = origin.filter(|&site| (site as usize) < self.image.program.sites.len());
+        match origin.filter(|_| self.image.route(goal.site()).is_service) {
+            Some(origin) => SiteId(origin as u32),
+            None => goal.site(),
+        }
+    }
+
+    fn places(&self, waiting: &[Record], indices: impl Iterator<Item = usize>) -> Places {
+        let (program, mut places) = (&self.image.program, Places::new());
+        for index in indices {
+            let site = self.place_of(waiting[index]);
+            let own = program.site(site);
+            let is_library = program.predicate(own.owner).origin == Origin::Library;
+            places.entry((is_library, own.span, site)).or_default().push(index);
+        }
+        places
+    }
+
+    fn representative(&self, waiting: &[Record], indices: &[usize]) -> usize {
+        let text = |&index: &usize| {
+            let arguments: Vec<_> = waiting[index].arguments().collect();
+            let text = self.scribe(&mut Names::default()).goal(waiting[index].site(), &arguments);
+            (text.len(), text)
+        };
+        indices.iter().copied().take(SAMPLE).min_by_key(text).unwrap_or_default()
+    }
+
+    /// Says what a goal waits for. For a stream's message, also gives its place if that is found.
+    fn plight(
+        &mut self,
+        goal: Record,
+        awaited: &[Word],
+        names: &mut Names,
+    ) -> (String, Option<Span>) {
+        let (site, arguments) = (goal.site(), goal.arguments().collect::<Vec<_>>());
+        self.name_variables(site, &arguments, names);
+        let message = self.first_message(site, &arguments);
+        let span = message.and_then(|message| self.find_message(deref(message), names));
+        let mut scribe = self.scribe(names);
+        let program = &self.image.program;
+        let subject = match program.site(site).target {
+            _ if message.is_some() => format!("the message `{}`", scribe.goal(site, &arguments)),
+            Target::Predicate(id) if is_conditional(program.predicate(id)) => {
+                "a conditional".into()
+            }
+            Target::Predicate(id) if program.predicate(id).origin == Origin::Delayed => {
+                "a builtin".into()
+            }
+            _ => format!("`{}`", scribe.goal(site, &arguments)),
+        };
+        let variables =
+            awaited.iter().take(MOST_VARIABLES).map(|&v| format!("`{}`", scribe.term(v)));
+        let mut variables: Vec<_> = variables.collect();
+        variables.sort();
+        variables.extend((awaited.len() > MOST_VARIABLES).then(|| "others".into()));
+        if variables.is_empty() {
+            variables.push("a variable deep in its arguments".into());
+        }
+        (format!("{subject} waits for {}", variables.join(" or ")), span)
+    }
+
+    /// Reports the goals that wait when nothing can run.
+    pub fn deadlock(&mut self, waiting: &[Record]) -> Ending {
+        let Analysis { awaited, groups } = self.analyse(waiting);
+        let mut is_root = vec![false; waiting.len()];
+        groups.iter().flatten().for_each(|&index| is_root[index] = true);
+        let [roots, others] = [true, false].map(|wanted| {
+            self.places(waiting, (0..waiting.len()).filter(|&i| is_root[i] == wanted))
+        });
+        let mut names = Names::default();
+        let mut describe = |pe: &mut Self, indices: &[usize]| {
+            let index = pe.representative(waiting, indices);
+            let (text, span) = pe.plight(waiting[index], &awaited[index], &mut names);
+            match indices.len() - 1 {
+                0 => (text, span),
+                more => (format!("{text} (and {more} more from the same place)"), span),
+            }
+        };
+
+        let verb = if waiting.len() == 1 { "waits" } else { "wait" };
+        let title = format!("deadlock: {} {verb} for ever", goals(waiting.len()));
+        let (mut report, mut unshown) =
+            (Diagnostic::error(title), groups.iter().map(Vec::len).sum());
+        for (&(_, place, _), indices) in roots.iter().take(MOST_PLACES) {
+            let (text, span) = describe(self, indices);
+            report = match span.or(place) {
+                Some(span) => report.at(span, text),
+                None => report.note(text),
+            };
+            unshown -= indices.len();
+        }
+        if unshown > 0 {
+            report = report.note(format!("not shown: {} more at the root", goals(unshown)));
+        }
+        if !others.is_empty() {
+            let count = others.values().map(Vec::len).sum();
+            let mut lines = vec![format!("{} behind the root:", goals(count))];
+            lines
+                .extend(others.values().take(MOST_PLACES).map(|indices| describe(self, indices).0));
+            lines.extend((others.len() > MOST_PLACES).then(|| "...".into()));
+            report = report.note(lines.join("\n  "));
+        }
+        let is_cycle = |group: &Vec<usize>| group.iter().any(|&i| awaited[i] != awaited[group[0]]);
+        Ending::Deadlock(report.hint(match groups.iter().any(is_cycle) {
+            true => "goals at the root wait for each other: one of them must bind before it waits",
+            false => {
+                "no goal is left to bind it: look for an output that a clause leaves unbound, or \
+                 a stream that is not closed with `[]`"
+            }
+        }))
+    }
+}

@@ -1,0 +1,119 @@
+//! A goal that commits to no clause: why each clause refused it, or which guard raised an error.
+
+use std::cmp::Reverse;
+
+use fghc_compiler::clause::Clause;
+use fghc_compiler::diagnostic::Diagnostic;
+use fghc_compiler::term::Span;
+use fghc_gc::Word;
+
+use super::OVERFLOW_HINT;
+use super::text::{Names, indicator, is_conditional};
+use super::trial::{Obstacle, Trial};
+use crate::builtins::arithmetic::OVERFLOW;
+use crate::outcome::Ending;
+use crate::pe::{Halt, Pe};
+
+/// Of more clauses than this, those that came closest are shown.
+const MOST_CLAUSES: usize = 20;
+
+struct Refusal<'c> {
+    /// Counts from 1. The ways through one guard's disjunctions share a number.
+    number: usize,
+    trial: Trial<'c>,
+    span: Span,
+    obstacle: Obstacle,
+}
+
+/// How many clauses of the source these are.
+fn count(spans: &[Span]) -> usize {
+    spans.chunk_by(Span::eq).count()
+}
+
+impl<'m> Pe<'m> {
+    fn refusals(&mut self, clauses: &'m [Clause], arguments: &[Word]) -> Vec<Refusal<'m>> {
+        let mut refusals = Vec::new();
+        for (ways, number) in clauses.chunk_by(|a, b| a.span == b.span).zip(1..) {
+            for clause in ways {
+                let mut trial = Trial::new(clause);
+                if let Err((span, obstacle)) = trial.run(self, clause, arguments) {
+                    refusals.push(Refusal { number, trial, span, obstacle });
+                }
+            }
+        }
+        refusals
+    }
+
+    fn explain(&self, refusal: &Refusal, names: &mut Names) -> String {
+        let mut scribe = self.scribe(names);
+        let verdict = match &refusal.obstacle {
+            Obstacle::Mismatch(term) => return format!("does not match `{}`", scribe.term(*term)),
+            Obstacle::Unequal(first, second) => {
+                let (first, second) = (scribe.term(*first), scribe.term(*second));
+                return format!("cannot be both `{first}` and `{second}`");
+            }
+            Obstacle::Refused(cause) => cause.unwrap_or("false"),
+            Obstacle::Error(_) => "raised here",
+            Obstacle::Unbound => "undecided, but a later test is false",
+        };
+        match scribe.bindings(refusal.trial.bindings_within(refusal.span)) {
+            values if values.is_empty() => verdict.into(),
+            values => format!("{verdict}, with {values}"),
+        }
+    }
+
+    /// Ends the run because no clause applies to the goal in the registers.
+    #[cold]
+    pub fn fail_goal(&mut self) -> Halt {
+        let (site, arguments, mut names) = (self.site, self.arguments().to_vec(), Names::default());
+        let predicate = self.image.program.predicate(self.image.route(site).predicate);
+        self.name_variables(site, &arguments, &mut names);
+        let mut scribe = self.scribe(&mut names);
+        let (unit, title, label, hint) = if is_conditional(predicate) {
+            let title = "no arm of this conditional applies".into();
+            let hint = "for \"else\", add the arm `; otherwise ; true -> ...`";
+            ("arm", title, scribe.passed(site, &arguments), hint)
+        } else {
+            let (name, goal) = (indicator(&predicate.signature), scribe.goal(site, &arguments));
+            let title = format!("no clause of `{name}` applies to the goal `{goal}`");
+            let hint = "a clause after `otherwise.` takes the goals that all before it refuse";
+            ("clause", title, "called here".into(), hint)
+        };
+        let mut report = match site == predicate.site {
+            true => Diagnostic::error(title),
+            false => self.report_at(site, title, label),
+        };
+        let mut refusals = self.refusals(&predicate.source, &arguments);
+        refusals.sort_by_key(|refusal| Reverse(refusal.trial.progress));
+        refusals.truncate(MOST_CLAUSES);
+        refusals.sort_by_key(|refusal| (refusal.number, refusal.span));
+        refusals.dedup_by_key(|refusal| (refusal.number, refusal.span));
+        for refusal in &refusals {
+            let why = self.explain(refusal, &mut names);
+            report = report.at(refusal.span, format!("{unit} {}: {why}", refusal.number));
+        }
+        refusals.dedup_by_key(|refusal| refusal.number);
+        if let rest @ 1.. = count(&predicate.clauses) - refusals.len() {
+            report = report.note(format!("{rest} more of its {unit}s refuse it too"));
+        }
+        self.halt(Ending::Failed(report.hint(hint)))
+    }
+
+    /// Ends the run because a guard raised an error for the goal in the registers.
+    #[cold]
+    pub fn fail_guard(&mut self, cause: &str) -> Halt {
+        let (site, arguments, mut names) = (self.site, self.arguments().to_vec(), Names::default());
+        self.name_variables(site, &arguments, &mut names);
+        let goal = self.scribe(&mut names).goal(site, &arguments);
+        let mut report = Diagnostic::error(format!("{cause}, in the goal `{goal}`"));
+        let refusals = self.refusals(self.clauses_for(site), &arguments);
+        if let Some(refusal) = refusals.iter().find(|r| matches!(r.obstacle, Obstacle::Error(_))) {
+            report = report.at(refusal.span, self.explain(refusal, &mut names));
+        }
+        report
+            .labels
+            .extend(self.image.program.site(site).span.map(|span| (span, "called here".into())));
+        report.hint = (cause == OVERFLOW).then(|| OVERFLOW_HINT.into());
+        self.halt(Ending::Failed(report))
+    }
+}

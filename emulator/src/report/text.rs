@@ -1,0 +1,322 @@
+//! Goals and terms as a report writes them.
+//!
+//! Invariant: the text is of bounded size, and holds no address. An unbound variable has the name
+//! that the source gives it, or else a number that counts from the start of the report.
+
+use fghc_compiler::builtin::{Builtin, Need};
+use fghc_compiler::clause::{Clause, Goal, Origin, Signature};
+use fghc_compiler::code::{Predicate, SiteId, Target};
+use fghc_compiler::term::{Name, Span};
+use fghc_gc::{Kind, Tag, Word, deref};
+use rustc_hash::FxHashMap;
+
+use super::trial::Trial;
+use crate::goal::Record;
+use crate::pe::Pe;
+
+/// About how many characters of a goal's arguments are shown, and of a term by itself.
+const GOAL_WIDTH: usize = 240;
+const TERM_WIDTH: usize = 80;
+const MOST_ARGUMENTS: usize = 16;
+
+/// The names of the unbound variables in one report. It is valid until the next collection.
+#[derive(Default)]
+pub struct Names {
+    names: FxHashMap<Word, String>,
+    /// How many variables have each spelling.
+    spellings: FxHashMap<String, usize>,
+}
+
+impl Names {
+    /// Names a term if it is a variable with no name. Namesakes are `X`, `X'2`, `X'3`.
+    pub fn suggest(&mut self, term: Word, name: &Name) {
+        let term = deref(term);
+        if term.is(Tag::Variable) && !self.names.contains_key(&term) {
+            let name = cut(&name.to_string());
+            let name = match self.count(&name) {
+                1 => name,
+                count => format!("{name}'{count}"),
+            };
+            self.names.insert(term, name);
+        }
+    }
+
+    fn count(&mut self, spelling: &str) -> usize {
+        *self.spellings.entry(spelling.into()).and_modify(|count| *count += 1).or_insert(1)
+    }
+
+    pub fn of(&mut self, variable: Word) -> String {
+        if !self.names.contains_key(&variable) {
+            let name = format!("_{}", self.count("_"));
+            self.names.insert(variable, name);
+        }
+        self.names[&variable].clone()
+    }
+}
+
+fn cut(text: &str) -> String {
+    let end = text.floor_char_boundary(TERM_WIDTH);
+    format!("{}{}", &text[..end], if end < text.len() { "..." } else { "" })
+}
+
+/// The name of the source's predicate that this one is, or was made for.
+pub fn source_name(predicate: &Predicate) -> &[u8] {
+    let mut name = predicate.signature.name.bytes();
+    let is_suffix = |at: &usize| {
+        let rest = &name[at + 1..];
+        let number = rest.strip_prefix(b"delayed").unwrap_or(rest);
+        !number.is_empty() && number.iter().all(u8::is_ascii_digit)
+    };
+    if predicate.origin != Origin::Program
+        && let Some(at) = (1..name.len()).filter(|&at| name[at] == b'$').find(is_suffix)
+    {
+        name = &name[..at];
+    }
+    name
+}
+
+/// Whether the predicate is the arms of a conditional.
+pub fn is_conditional(predicate: &Predicate) -> bool {
+    predicate.origin != Origin::Delayed
+        && source_name(predicate) != predicate.signature.name.bytes()
+}
+
+/// `m:p/2`.
+pub fn indicator(signature: &Signature) -> String {
+    let (module, name) = (cut(&signature.module.to_string()), cut(&signature.name.to_string()));
+    format!("{module}:{name}/{}", signature.arity)
+}
+
+fn infix(builtin: Builtin) -> Option<&'static str> {
+    Some(match builtin {
+        Builtin::Add | Builtin::FloatAdd => "+",
+        Builtin::Subtract | Builtin::FloatSubtract => "-",
+        Builtin::Multiply | Builtin::FloatMultiply => "*",
+        Builtin::Divide | Builtin::FloatDivide => "/",
+        Builtin::Modulo => "mod",
+        Builtin::And => "/\\",
+        Builtin::Or => "\\/",
+        Builtin::Xor => "xor",
+        Builtin::ShiftLeft => "<<",
+        Builtin::ShiftRight => ">>",
+        _ => return None,
+    })
+}
+
+/// Writes the terms of one report.
+pub struct Scribe<'p, 'm> {
+    pub pe: &'p Pe<'m>,
+    pub names: &'p mut Names,
+}
+
+impl Scribe<'_, '_> {
+    fn within(&mut self, term: Word, width: usize) -> String {
+        let text = self.pe.excerpt(term, width, &mut |variable| self.names.of(variable));
+        if text.contains(char::is_control) {
+            let escape =
+                |c: char| if c.is_control() { c.escape_default().to_string() } else { c.into() };
+            return text.chars().map(escape).collect();
+        }
+        text
+    }
+
+    pub fn term(&mut self, term: Word) -> String {
+        self.within(term, TERM_WIDTH)
+    }
+
+    fn arguments(&mut self, arguments: &[Word]) -> Vec<String> {
+        let shown = &arguments[..arguments.len().min(MOST_ARGUMENTS)];
+        let compounds = shown.iter().filter(|&&term| deref(term).is_pointer()).count();
+        let width = (GOAL_WIDTH / compounds.max(1)).clamp(24, TERM_WIDTH);
+        let texts = shown.iter().map(|&term| self.within(term, width));
+        texts.chain((shown.len() < arguments.len()).then(|| "...".into())).collect()
+    }
+
+    /// `X = 1, Y = a`, leaving out the variables that would only repeat their names.
+    pub fn bindings<'n>(&mut self, bindings: impl Iterator<Item = (&'n Name, Word)>) -> String {
+        let (names, values): (Vec<_>, Vec<_>) = bindings.take(MOST_ARGUMENTS).unzip();
+        let pairs = names.iter().map(|name| cut(&name.to_string())).zip(self.arguments(&values));
+        let pairs = pairs.filter(|(name, value)| name != value);
+        pairs.map(|(name, value)| format!("{name} = {value}")).collect::<Vec<_>>().join(", ")
+    }
+
+    /// The variables that a site passes, with their values.
+    pub fn passed(&mut self, site: SiteId, arguments: &[Word]) -> String {
+        let mut seen = Vec::new();
+        let named = self.pe.image.program.site(site).names.iter().zip(arguments);
+        let named = named.filter_map(|(name, &argument)| Some((name.as_ref()?, argument)));
+        self.bindings(named.filter(|&(name, _)| {
+            let is_new = !seen.contains(&name);
+            seen.push(name);
+            is_new
+        }))
+    }
+
+    /// A goal, much as the source would spell it.
+    pub fn goal(&mut self, site: SiteId, arguments: &[Word]) -> String {
+        let program = &self.pe.image.program;
+        let own = program.site(site);
+        for (name, &argument) in own.names.iter().zip(arguments) {
+            name.iter().for_each(|name| self.names.suggest(argument, name));
+        }
+        match own.target {
+            Target::Unification => self.arguments(arguments).join(" = "),
+            Target::Builtin { builtin, inputs, .. } => {
+                self.builtin(builtin, inputs as usize, site, arguments)
+            }
+            Target::Predicate(id) => {
+                let predicate = program.predicate(id);
+                if let Some(message) = self.pe.first_message(site, arguments) {
+                    return self.term(message);
+                }
+                let name = cut(&String::from_utf8_lossy(source_name(predicate)));
+                let name = match predicate.signature.module.bytes() {
+                    b"main" => name,
+                    _ => format!("{}:{name}", cut(&predicate.signature.module.to_string())),
+                };
+                match predicate.origin {
+                    Origin::Delayed => {
+                        format!("{name}: arithmetic {}", self.braced(site, arguments))
+                    }
+                    _ if is_conditional(predicate) => {
+                        format!("{name}: conditional {}", self.braced(site, arguments))
+                    }
+                    _ => applied(&name, self.arguments(arguments)),
+                }
+            }
+        }
+    }
+
+    fn braced(&mut self, site: SiteId, arguments: &[Word]) -> String {
+        format!("{{{}}}", self.passed(site, arguments))
+    }
+
+    /// Its outputs are shown by name alone: whether they exist yet depends on the schedule.
+    fn builtin(
+        &mut self,
+        builtin: Builtin,
+        inputs: usize,
+        site: SiteId,
+        arguments: &[Word],
+    ) -> String {
+        use Builtin::*;
+        let (inputs, outputs) = arguments.split_at(inputs.min(arguments.len()));
+        let names = &self.pe.image.program.site(site).names;
+        let name = |index| names.get(inputs.len() + index).and_then(Option::as_ref);
+        let outputs: Vec<_> = (0..outputs.len())
+            .map(|index| name(index).map_or("_".into(), |name| cut(&name.to_string())))
+            .collect();
+        if let [goal, rest @ ..] = inputs
+            && deref(*goal).is_object(Kind::Goal)
+        {
+            let goal = Record(deref(*goal));
+            let goal = self.goal(goal.site(), &goal.arguments().collect::<Vec<_>>());
+            return format!("{goal}@{}", applied(builtin.name(), self.arguments(rest)));
+        }
+        let mut inputs = self.arguments(inputs);
+        let name = builtin.name();
+        let is_numeric = |need: &Need| matches!(need, Need::Integer | Need::Float);
+        match (builtin, &outputs[..]) {
+            (_, [result]) if !inputs.is_empty() && builtin.needs().iter().all(is_numeric) => {
+                let is_float = builtin == ToFloat || name.starts_with("floating_point_");
+                let value = match infix(builtin) {
+                    Some(operator) => inputs.join(&format!(" {operator} ")),
+                    None => applied(name.trim_start_matches("floating_point_"), inputs),
+                };
+                format!("{result} {} {value}", if is_float { "$:=" } else { ":=" })
+            }
+            (Method, _) if !inputs.is_empty() => {
+                applied(&format!("generic:{}", inputs.remove(0)), inputs)
+            }
+            (New, _) => applied("generic:new", inputs),
+            (NewVector | NewString | NewFunctor, _) => applied(name, [outputs, inputs].concat()),
+            (SetArg | SetVectorElement, [old, new]) if inputs.len() == 3 => {
+                inputs.splice(2..2, (old != "_").then(|| old.clone()));
+                inputs.push(new.clone());
+                applied(name, inputs)
+            }
+            _ => applied(name, [inputs, outputs].concat()),
+        }
+    }
+}
+
+fn applied(name: &str, arguments: Vec<String>) -> String {
+    if arguments.is_empty() { name.into() } else { format!("{name}({})", arguments.join(", ")) }
+}
+
+impl<'m> Pe<'m> {
+    pub(super) fn scribe<'p>(&'p self, names: &'p mut Names) -> Scribe<'p, 'm> {
+        Scribe { pe: self, names }
+    }
+
+    /// The message that a goal is at, if it is a built-in stream.
+    pub(super) fn first_message(&self, site: SiteId, arguments: &[Word]) -> Option<Word> {
+        let list = arguments.first().filter(|_| self.image.route(site).is_service)?;
+        deref(*list).as_list().map(|(message, _)| message)
+    }
+
+    /// The clauses that may be tried for a goal of this site.
+    pub(super) fn clauses_for(&self, site: SiteId) -> &'m [Clause] {
+        match self.image.program.site(site).target {
+            Target::Predicate(id) => &self.image.program.predicate(id).source,
+            _ => &[],
+        }
+    }
+
+    /// Names a goal's variables as its call spells them, or else as a clause for it does.
+    pub(super) fn name_variables(&mut self, site: SiteId, arguments: &[Word], names: &mut Names) {
+        let program = &self.image.program;
+        let own = program.site(site);
+        for (name, &argument) in own.names.iter().zip(arguments) {
+            name.iter().for_each(|name| names.suggest(argument, name));
+        }
+        let calls = program.predicate(own.owner).source.iter().flat_map(|clause| {
+            clause.body.iter().filter_map(move |goal| match goal {
+                Goal::Call(call) if Some(call.span) == own.span => Some((clause, call)),
+                _ => None,
+            })
+        });
+        for (clause, call) in calls.take(1) {
+            let mut trial = Trial::new(clause);
+            for (&term, &argument) in call.arguments.iter().zip(arguments) {
+                let _ = trial.fit(self, term, argument);
+            }
+            trial.bindings().for_each(|(name, value)| names.suggest(value, name));
+        }
+        for clause in self.clauses_for(site) {
+            let mut trial = Trial::new(clause);
+            let _ = trial.run(self, clause, arguments);
+            trial.bindings().for_each(|(name, value)| names.suggest(value, name));
+        }
+    }
+
+    /// If just one term in the program's bodies could be this message, names its variables as that
+    /// does, and gives its place.
+    pub(super) fn find_message(&mut self, message: Word, names: &mut Names) -> Option<Span> {
+        let predicates = self.image.program.predicates.iter();
+        let own = predicates.filter(|p| {
+            matches!(p.origin, Origin::Program | Origin::Conditional)
+                || p.signature.name.bytes() == b"$goal"
+        });
+        let mut found: Option<(Span, Trial)> = None;
+        for clause in
+            own.flat_map(|predicate| predicate.source.iter()).filter(|c| !c.body.is_empty())
+        {
+            for id in clause
+                .terms
+                .ids()
+                .filter(|&id| super::trial::is_structure_like(self, clause.terms.node(id), message))
+            {
+                let (span, mut trial) = (clause.terms.span(id), Trial::new(clause));
+                if trial.fit(self, id, message).is_ok()
+                    && found.replace((span, trial)).is_some_and(|(other, _)| other != span)
+                {
+                    return None;
+                }
+            }
+        }
+        let (span, trial) = found?;
+        trial.bindings().for_each(|(name, value)| names.suggest(value, name));
+        Some(span)
+    }
+}
