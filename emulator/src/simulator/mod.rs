@@ -180,7 +180,7 @@ impl Simulator<'_> {
         if !activity.remove_work() {
             return Ok(());
         }
-        if !control.wait_for_event() {
+        if !self.pes[id].wait_for_event() {
             control.end(Ending::Done);
             return Err(Halt);
         }
