@@ -6,6 +6,7 @@ use fghc_compiler::code::{Cell, Constant, Functor, Key, Label, Program, SiteId, 
 use fghc_gc::{Header, Heap, HeapError, Kind, Tag, Word};
 
 use crate::builtins::array::{bytes_header, pack_bytes, version_header};
+use crate::host;
 use crate::library::{self, Primitive};
 
 /// What a goal made at some site does.
@@ -47,12 +48,13 @@ impl Image {
     pub fn load(program: Program, heap: &Heap) -> Result<Self, HeapError> {
         program.validate().map_err(|fault| HeapError::Corrupt(fault.to_string()))?;
         let primitives: Vec<_> = library::primitives().collect();
+        let primitive = |index| primitives.get(index as usize).copied().unwrap_or(&host::CALL);
         let route = |site: &fghc_compiler::code::Site| {
             let (action, predicate, arity) = match site.target {
                 Target::Predicate(id) => {
                     let predicate = program.predicate(id);
                     let action = match predicate.origin {
-                        Origin::Primitive(index) => Action::Primitive(primitives[index as usize]),
+                        Origin::Primitive(index) => Action::Primitive(primitive(index)),
                         _ => Action::Code(Label(predicate.code.start)),
                     };
                     (action, id, predicate.signature.arity)
@@ -66,7 +68,7 @@ impl Image {
             Route { action, predicate, arity, is_recursive: predicate == site.owner, is_service }
         };
         let primitive_site = |predicate: &fghc_compiler::code::Predicate| match predicate.origin {
-            Origin::Primitive(index) => Some((primitives[index as usize], predicate.site)),
+            Origin::Primitive(index) => Some((primitive(index), predicate.site)),
             _ => None,
         };
         let constants = program.constants.iter().map(|constant| build_constant(constant, heap));

@@ -5,6 +5,7 @@
 mod atoms;
 mod builtins;
 mod goal;
+pub mod host;
 mod image;
 mod interpreter;
 mod library;

@@ -13,6 +13,7 @@ use fghc_gc::{Heap, HeapError, Held};
 
 use crate::atoms::Atoms;
 use crate::goal::Record;
+use crate::host::{Host, Link};
 use crate::image::Image;
 use crate::library;
 use crate::observer::Observer;
@@ -28,6 +29,7 @@ pub struct Machine {
     pub(crate) image: Image,
     pub(crate) atoms: Atoms,
     pub(crate) library: library::State,
+    pub(crate) host: Link,
     pub(crate) control: Arc<Control>,
     pub(crate) exchange: Exchange,
     pub(crate) pes: usize,
@@ -55,6 +57,7 @@ impl Machine {
             image: Image::load(program, &heap).map_err(heap_ending)?,
             heap,
             library: library::State::new(&options, control.clone()),
+            host: Link::default(),
             control,
             exchange: Exchange::new(pes),
             options,
@@ -63,6 +66,11 @@ impl Machine {
             has_company: AtomicBool::new(false),
             observers: Vec::new(),
         })
+    }
+
+    pub fn with_host(mut self, host: Host) -> Self {
+        self.host = Link::new(host);
+        self
     }
 
     pub fn control(&self) -> Arc<Control> {
@@ -97,12 +105,14 @@ impl Machine {
         if let (Err(unflushed), Ending::Done | Ending::Exit(_)) = (self.library.finish(), &ending) {
             ending = unflushed;
         }
+        let values = pes.first_mut().map_or(Vec::new(), |pe| pe.disconnect(&ending));
         let mut stats = vec![PeStats::default(); self.pes];
         pes.iter().for_each(|pe| stats[pe.id] = pe.final_stats());
         Outcome {
             ending,
             stats: Stats { pes: stats, gc: self.heap.stats(), wall, simulated },
             answers,
+            values,
         }
     }
 }
@@ -120,15 +130,16 @@ fn heap_ending(error: HeapError) -> Ending {
 }
 
 impl Pe<'_> {
-    /// Queues the first goal on this parked PE, and holds its record for the answers.
+    /// Queues the first goal on this parked PE, and holds a record of the answers to show.
     fn begin(&mut self, entry: PredicateId) -> Held {
         self.heap.resume();
         let predicate = self.image.program.predicate(entry);
         let variables: Vec<_> =
             (0..predicate.signature.arity).map(|_| self.heap.variable()).collect();
-        let goal = self.record(predicate.site, variables.into_iter());
+        let goal = self.record(predicate.site, variables.iter().copied());
         self.schedule(goal);
-        let held = self.machine.heap.hold(goal.0);
+        let shown = self.connect(&variables);
+        let held = self.machine.heap.hold(self.record(predicate.site, shown.into_iter()).0);
         self.heap.park();
         held
     }

@@ -54,4 +54,6 @@ pub struct Outcome {
     pub stats: Stats,
     /// The first goal's arguments at the end, as text.
     pub answers: Vec<Vec<u8>>,
+    /// Those that the host asked for as terms instead.
+    pub values: Vec<crate::host::Term>,
 }

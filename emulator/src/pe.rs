@@ -96,8 +96,9 @@ impl<'m> Pe<'m> {
         } else {
             self.reduce_goals().and_then(|()| self.settle())
         };
+        let before = self.stats.reductions;
         self.count_slice(steps);
-        result
+        result.and_then(|()| self.charge(self.stats.reductions - before))
     }
 
     /// Counts the work of a slice whose countdown began at `steps`.

@@ -1,7 +1,7 @@
 //! The flags that say how a program is run.
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use clap::{Args, ValueEnum, value_parser};
+use clap::{Args, Command, FromArgMatches, ValueEnum, value_parser};
 use fghc_emulator::{Engine, Options, Scheduler, Simulation};
 use fghc_gc::{Collector, Config};
 
@@ -78,6 +78,21 @@ pub struct MachineFlags {
     /// Check the whole heap around every collection
     #[arg(long, help_heading = "Memory")]
     verify_heap: bool,
+}
+
+/// For a Rust program that embeds a run. The error is one line.
+pub fn parse_machine_flags(flags: &str) -> Result<Options, String> {
+    let command = Command::new("fghc").no_binary_name(true).disable_help_flag(true);
+    let matches =
+        MachineFlags::augment_args(command).try_get_matches_from(flags.split_whitespace());
+    match matches.and_then(|matches| MachineFlags::from_arg_matches(&matches)) {
+        Ok(flags) => Ok(flags.options()),
+        Err(error) => {
+            let text = error.to_string();
+            let cause = text.trim_start_matches("error: ").split("\n\n").next().unwrap_or_default();
+            Err(cause.split_whitespace().collect::<Vec<_>>().join(" "))
+        }
+    }
 }
 
 impl MachineFlags {

@@ -12,15 +12,16 @@ use fghc_compiler::{Compiled, Entry, Goal};
 
 use super::flags::named;
 use super::status::{Status, show};
+use crate::Compiler;
 
 #[derive(Args)]
 pub struct SourceFlags {
     /// KL1 source files
     #[arg(value_name = "FILE", required = true)]
-    files: Vec<PathBuf>,
+    pub files: Vec<PathBuf>,
     /// The encoding of the files, where it cannot be told from their bytes
     #[arg(long, value_name = "NAME", ignore_case = true, value_parser = named(&Encoding::ALL, Encoding::name))]
-    encoding: Option<Encoding>,
+    pub encoding: Option<Encoding>,
     /// Show errors only
     #[arg(short = 'w', long)]
     no_warnings: bool,
@@ -41,25 +42,37 @@ fn read(path: &Path) -> io::Result<Vec<u8>> {
 }
 
 impl SourceFlags {
-    /// Compiles the files, and leaves the diagnostics to the caller.
-    pub fn compile(&self, goal: Goal) -> Result<(Sources, Compiled), Status> {
-        let mut sources = Sources::default();
+    /// Reads the files.
+    pub fn compiler(&self) -> Result<Compiler, Status> {
+        let mut compiler = Compiler::new();
         for path in &self.files {
             let name = path.display();
             let unreadable =
                 |error| Status::BAD_INPUT.because(format_args!("cannot read {name}: {error}"));
-            sources.add(name.to_string(), read(path).map_err(unreadable)?, self.encoding);
+            compiler.sources.add(name.to_string(), read(path).map_err(unreadable)?, self.encoding);
         }
-        let options = fghc_compiler::Options { goal };
-        let mut compiled =
-            fghc_compiler::compile(&mut sources, &fghc_emulator::library(), &options);
+        Ok(compiler)
+    }
+
+    /// Compiles the files, and leaves the diagnostics to the caller.
+    pub fn compile(&self, goal: Goal) -> Result<(Sources, Compiled), Status> {
+        Ok(self.translate(&self.compiler()?, goal))
+    }
+
+    fn translate(&self, compiler: &Compiler, goal: Goal) -> (Sources, Compiled) {
+        let (sources, mut compiled) = compiler.translate(goal);
         compiled.diagnostics.retain(|diagnostic| diagnostic.is_error() || !self.no_warnings);
-        Ok((sources, compiled))
+        (sources, compiled)
     }
 
     /// Compiles the files, and shows the diagnostics.
     pub fn load(&self, goal: Goal) -> Result<Loaded, Status> {
-        let (sources, compiled) = self.compile(goal)?;
+        self.load_from(&self.compiler()?, goal)
+    }
+
+    /// The same, of files that have been read.
+    pub fn load_from(&self, compiler: &Compiler, goal: Goal) -> Result<Loaded, Status> {
+        let (sources, compiled) = self.translate(compiler, goal);
         compiled.diagnostics.iter().for_each(|diagnostic| show(diagnostic, &sources));
         let program = compiled.program.ok_or(Status::BAD_INPUT)?;
         Ok(Loaded { sources, program, entry: compiled.entry })

@@ -1,7 +1,10 @@
 //! Tests of the `fghc` command, as users run it.
 
+mod embedding;
+mod install;
 mod matrix;
 mod paper_programs;
 mod random;
+mod repl;
 mod solutions;
 mod support;

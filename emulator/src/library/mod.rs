@@ -58,6 +58,7 @@ const PRIMITIVES: &[&[Primitive]] = &[
     &[merger::INPUT, random::GENERATOR, stream::STREAM, unix::LISTENER, unix::SIGNAL],
     console::PRIMITIVES,
     control::PRIMITIVES,
+    crate::host::PRIMITIVES,
     symbols::PRIMITIVES,
     timer::PRIMITIVES,
     unix::PRIMITIVES,

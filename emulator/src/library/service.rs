@@ -85,7 +85,7 @@ pub fn word_site(word: Word) -> SiteId {
 
 impl Pe<'_> {
     /// Starts a goal of the library's own.
-    pub(super) fn start(&mut self, primitive: &Primitive, arguments: &[Word]) {
+    pub(crate) fn start(&mut self, primitive: &Primitive, arguments: &[Word]) {
         let goal = self.record(self.image.site_of(primitive), arguments.iter().copied());
         self.make_ready(goal);
     }

@@ -1,0 +1,106 @@
+//! Copying terms into the heap. Shared parts stay shared.
+
+use std::mem::{Discriminant, discriminant};
+
+use fghc_compiler::limits::MAX_ARITY;
+use fghc_gc::{Kind, Word};
+use rustc_hash::FxHashMap;
+
+use super::Term;
+use crate::atoms::NIL;
+use crate::builtins::Stop;
+use crate::pe::Pe;
+
+/// The heap is asked whether it has room each time that about so many more words have been taken.
+const CHECK_WORDS: usize = 1 << 12;
+
+/// Tells apart the terms that share one allocation of parts or of bytes.
+type Identity<'t> = (*const (), Discriminant<Term>, Option<&'t str>);
+
+fn identity(term: &Term) -> Option<Identity<'_>> {
+    let address = match term {
+        Term::String(bytes) => bytes.as_ptr().cast(),
+        _ => term.parts().filter(|parts| parts.is_shared())?.as_ptr().cast(),
+    };
+    let name = if let Term::Structure(name, _) = term { Some(&**name) } else { None };
+    Some((address, discriminant(term), name))
+}
+
+impl Pe<'_> {
+    /// Its variables are new ones.
+    pub(super) fn copy_in(&mut self, term: &Term) -> Result<Word, Stop> {
+        let (mut copies, mut variables) = (FxHashMap::default(), FxHashMap::default());
+        let (mut steps, mut done) = (vec![(term, false)], Vec::new());
+        let (mut words, mut checked) = (0, 0);
+        while let Some((term, has_parts)) = steps.pop() {
+            let parts = term.parts().map_or(&[][..], |parts| parts);
+            if !has_parts {
+                if let Some(&copy) = identity(term).and_then(|identity| copies.get(&identity)) {
+                    done.push(copy);
+                    continue;
+                }
+                if !parts.is_empty() {
+                    steps.push((term, true));
+                    steps.extend(parts.iter().rev().map(|part| (part, false)));
+                    continue;
+                }
+            }
+            words += least_words(term);
+            if words > checked + CHECK_WORDS {
+                self.machine.heap.has_room(words)?;
+                checked = words;
+            }
+            let first = done.len() - parts.len();
+            let copy = match term {
+                Term::Variable(number) => {
+                    *variables.entry(number).or_insert_with(|| self.heap.variable())
+                }
+                _ => self.copy_top(term, &done[first..])?,
+            };
+            copies.extend(identity(term).map(|identity| (identity, copy)));
+            done.truncate(first);
+            done.push(copy);
+        }
+        Ok(done[0])
+    }
+
+    fn copy_top(&mut self, term: &Term, parts: &[Word]) -> Result<Word, Stop> {
+        Ok(match term {
+            Term::Integer(value @ Word::MIN_INTEGER..=Word::MAX_INTEGER) => Word::integer(*value),
+            Term::Integer(value) => {
+                return Err(Stop::Error(format!("the integer {value} needs more than 61 bits")));
+            }
+            Term::Float(value) => self.heap.float(*value),
+            Term::String(bytes) => self.string(bytes)?,
+            Term::List(_) => parts.iter().rfold(NIL, |tail, &head| self.heap.list(head, tail)),
+            Term::Vector(_) => {
+                self.check_length(Kind::Vector, parts.len())?;
+                self.new_vector(parts.iter().copied())
+            }
+            Term::Structure(..) if parts.len() > MAX_ARITY => {
+                return Err(Stop::Limit(format!("a structure has at most {MAX_ARITY} arguments")));
+            }
+            Term::Atom(name) | Term::Structure(name, _) => {
+                let name = self.atom(name.as_bytes())?;
+                match name.as_atom().filter(|_| !parts.is_empty()) {
+                    Some(name) => self.compound(name, parts.iter().copied()),
+                    None => name,
+                }
+            }
+            Term::Variable(_) | Term::Opaque => {
+                return Err(Stop::Refuse("an opaque term cannot be given to a program"));
+            }
+        })
+    }
+}
+
+/// About what the top of a term takes on the heap.
+fn least_words(term: &Term) -> usize {
+    match term {
+        Term::List(elements) => 2 * elements.len(),
+        Term::Structure(_, parts) | Term::Vector(parts) => 1 + parts.len(),
+        Term::String(bytes) => 4 + bytes.len() / 8,
+        Term::Float(_) => 2,
+        _ => 0,
+    }
+}

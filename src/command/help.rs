@@ -1,0 +1,78 @@
+//! The examples in `--help`, and shell completions.
+
+use clap::{Args, Command};
+use clap_complete::Shell;
+
+use super::status::{Status, print};
+
+/// The command itself has the empty name.
+const EXAMPLES: &[(&str, &[(&str, &str)])] = &[
+    (
+        "",
+        &[
+            ("fghc examples demo", "write out the example programs"),
+            ("fghc run demo/hello.kl1", "run one"),
+            ("fghc repl demo/bench/tak.kl1", "try goals one at a time"),
+            ("fghc run --help", "see the flags of a command"),
+        ],
+    ),
+    (
+        "run",
+        &[
+            ("fghc run main.kl1 lists.kl1 -- 10", "two files, and an argument"),
+            ("fghc run fib.kl1 --goal 'fib(30,F)'", "print the value of F"),
+            ("fghc run -p 4 --stats main.kl1", "on four PEs, with a summary"),
+            ("fghc run --max-heap 2G main.kl1", "in limited memory"),
+        ],
+    ),
+    ("check", &[("fghc check --json *.kl1", "diagnostics for an editor")]),
+    ("compile", &[("fghc compile main.kl1 | less", "read the code")]),
+    (
+        "repl",
+        &[
+            ("fghc repl fib.kl1", "type goals at a prompt"),
+            ("echo 'X := 6 * 7.' | fghc repl", "or pipe them in"),
+        ],
+    ),
+    ("examples", &[("fghc examples demo", "then: fghc run demo/hello.kl1")]),
+    (
+        "completions",
+        &[
+            ("source <(fghc completions bash)", "in ~/.bashrc"),
+            ("source <(fghc completions zsh)", "in ~/.zshrc, after compinit"),
+            ("fghc completions fish | source", "in config.fish"),
+        ],
+    ),
+];
+
+const STATUSES: &str = "  0 done; 1 a goal failed; 2 bad usage or source; 3 deadlock; 4 a limit was \
+                        reached;\n  or what the program gave unix:exit";
+
+pub fn with_examples(command: Command) -> Command {
+    let heading = *command.get_styles().get_header();
+    EXAMPLES.iter().fold(command, |command, &(name, examples)| {
+        let width = examples.iter().map(|(line, _)| line.len()).max().unwrap_or(0);
+        let mut text = format!("{heading}Examples:{heading:#}");
+        text.extend(examples.iter().map(|(line, effect)| format!("\n  {line:width$}  # {effect}")));
+        match name {
+            "" => command.after_help(text),
+            "run" => command.mut_subcommand(name, |run| {
+                run.after_help(format!("{text}\n\n{heading}Exit status:{heading:#}\n{STATUSES}"))
+            }),
+            _ => command.mut_subcommand(name, |subcommand| subcommand.after_help(text)),
+        }
+    })
+}
+
+#[derive(Args)]
+pub struct Completions {
+    shell: Shell,
+}
+
+impl Completions {
+    pub fn execute(self, mut command: Command) -> Result<Status, Status> {
+        let mut script = Vec::new();
+        clap_complete::generate(self.shell, &mut command, "fghc", &mut script);
+        print(script).map(|()| Status::DONE)
+    }
+}

@@ -1,0 +1,126 @@
+//! Cutting what is typed or piped into goals and commands.
+
+use std::io::{self, BufRead, IsTerminal, Read};
+
+use fghc_compiler::limits::MAX_TEXT;
+use fghc_compiler::reader::{Operators, Reader, Scanner};
+
+use super::editor::Editor;
+use crate::command::status::Status;
+
+pub enum Entry {
+    Goal(String),
+    /// Its name without the colon, and its arguments.
+    Command(String, Vec<String>),
+}
+
+pub struct Input {
+    /// With none, the input is not a terminal.
+    editor: Option<Editor>,
+    /// Text that has been read, and how much of it has been taken.
+    text: String,
+    taken: usize,
+    scanner: Scanner,
+}
+
+impl Input {
+    pub fn open() -> Result<Self, Status> {
+        let editor = io::stdin().is_terminal().then(Editor::open).transpose()?;
+        Ok(Self { editor, text: String::new(), taken: 0, scanner: Scanner::default() })
+    }
+
+    pub fn is_terminal(&self) -> bool {
+        self.editor.is_some()
+    }
+
+    /// Each is a name, a slash and an arity.
+    pub fn complete_from(&mut self, predicates: Vec<String>) {
+        if let Some(editor) = &mut self.editor {
+            editor.complete_from(predicates);
+        }
+    }
+
+    pub fn next(&mut self) -> Result<Option<Entry>, Status> {
+        loop {
+            let rest = &self.text[self.taken..];
+            if let Some((entry, length)) = first_entry(rest, &mut self.scanner) {
+                (self.taken, self.scanner) = (self.taken + length, Scanner::default());
+                return Ok(Some(entry));
+            }
+            // What the editor gives is complete, even with no full stop.
+            let more = if self.is_terminal() && !is_blank(rest) { None } else { self.read()? };
+            self.text.drain(..std::mem::take(&mut self.taken));
+            match more {
+                Some(more) => self.append(&more),
+                None => {
+                    let goal = std::mem::take(&mut self.text);
+                    self.scanner = Scanner::default();
+                    return Ok((!is_blank(&goal)).then_some(Entry::Goal(goal)));
+                }
+            }
+        }
+    }
+
+    /// Drops the comments before a command, which is known by starting the text.
+    fn append(&mut self, more: &str) {
+        if is_command(more) && is_blank(&self.text) {
+            (self.text, self.scanner) = (String::new(), Scanner::default());
+        }
+        self.text += more;
+    }
+
+    /// One or more whole lines, or `None` at the end.
+    fn read(&mut self) -> Result<Option<String>, Status> {
+        if let Some(editor) = &mut self.editor {
+            return Ok(editor.read()?.map(|lines| lines + "\n"));
+        }
+        let refuse = |cause: &dyn std::fmt::Display| {
+            Status::BAD_INPUT.because(format_args!("cannot read the standard input: {cause}"))
+        };
+        let (mut line, room) = (Vec::new(), MAX_TEXT - (self.text.len() - self.taken));
+        let mut stdin = io::stdin().lock().take(room as u64);
+        if stdin.read_until(b'\n', &mut line).map_err(|error| refuse(&error))? == room {
+            return Err(refuse(&format_args!("a goal may be at most {MAX_TEXT} bytes long")));
+        }
+        let text = str::from_utf8(&line).ok().filter(|text| !text.contains('\0'));
+        let text = text.ok_or_else(|| refuse(&"it is not UTF-8 text"))?;
+        let text = text.trim_start_matches('\u{feff}').trim_end_matches(['\r', '\n']);
+        Ok((!line.is_empty()).then(|| format!("{text}\n")))
+    }
+}
+
+fn is_command(text: &str) -> bool {
+    text.trim_start().strip_prefix(':').is_some_and(|rest| rest.starts_with(char::is_alphabetic))
+}
+
+/// Whether there is nothing but layout and comments.
+fn is_blank(text: &str) -> bool {
+    matches!(Reader::default().read(text.as_bytes(), &Operators::default()), Ok(None))
+}
+
+/// The entry that the text starts with and its length, if it is all there.
+fn first_entry(text: &str, scanner: &mut Scanner) -> Option<(Entry, usize)> {
+    if !is_command(text) {
+        let length = scanner.find_end(text.as_bytes())?;
+        return Some((Entry::Goal(text[..length].trim().into()), length));
+    }
+    let start = text.find(':')? + 1;
+    let length = start + text[start..].find('\n')?;
+    let mut words = words(text[start..length].trim().trim_end_matches('.')).into_iter();
+    Some((Entry::Command(words.next()?, words.collect()), length + 1))
+}
+
+/// Splits as a shell does. With a quote left open, it splits at spaces alone.
+fn words(line: &str) -> Vec<String> {
+    shlex::split(line).unwrap_or_else(|| line.split_whitespace().map(String::from).collect())
+}
+
+/// Whether typed lines leave no goal unfinished. An empty last line finishes one.
+pub fn is_complete(lines: &str) -> bool {
+    let text = format!("{lines}\n");
+    let mut rest = &text[..];
+    while let Some((_, length)) = first_entry(rest, &mut Scanner::default()) {
+        rest = &rest[length..];
+    }
+    is_blank(rest) || lines.ends_with('\n')
+}

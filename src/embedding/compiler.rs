@@ -1,0 +1,134 @@
+//! From source text to a program.
+
+use std::sync::Arc;
+
+use fghc_compiler::clause::Signature;
+use fghc_compiler::diagnostic::Diagnostic;
+use fghc_compiler::source::Sources;
+use fghc_compiler::term::Name;
+use fghc_compiler::{Compiled, Entry, Goal, code};
+use fghc_emulator::host::{HostPredicate, Term};
+
+use super::{Error, ErrorKind, Setup};
+
+/// Why a predicate written in Rust failed. Any error converts to it, and so does text.
+pub type HostError = Box<dyn std::error::Error + Send + Sync>;
+
+/// The source texts of a program, and the predicates that it may call in Rust.
+#[derive(Clone, Default)]
+#[must_use]
+pub struct Compiler {
+    pub(crate) sources: Sources,
+    signatures: Vec<Signature>,
+    predicates: Vec<HostPredicate>,
+}
+
+impl Compiler {
+    /// A compiler with no source yet. KL1's library modules are always there.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds the text of a source file. `name` is what messages call it.
+    ///
+    /// The text may be in any encoding that the command detects.
+    pub fn source(mut self, name: &str, text: impl AsRef<[u8]>) -> Self {
+        self.sources.add(name, text.as_ref(), None);
+        self
+    }
+
+    /// Defines the body goal `module:name(Inputs..., Outputs...)` by a Rust function.
+    ///
+    /// The goal waits until its inputs have no unbound variable. The function is then called, and
+    /// its results are unified with the outputs. An error or a panic in it ends the run with
+    /// [`ErrorKind::Failed`]. The module must not be one that the source defines.
+    ///
+    /// PEs may call the function at the same time. A collection, and the end of the run, wait for
+    /// it to return, so work that blocks belongs behind [`Setup::listen`] and [`Setup::feed`].
+    ///
+    /// ```
+    /// use fghc::Compiler;
+    ///
+    /// let program = Compiler::new()
+    ///     .predicate("text", "upper", |[text]| {
+    ///         Ok([text.as_str().ok_or("text is needed")?.to_uppercase().into()])
+    ///     })
+    ///     .compile(r#"text:upper(Word, Loud), Word = "quiet""#)?;
+    /// assert_eq!(program.setup().run()?.get("Loud"), Some(&"QUIET".into()));
+    /// # Ok::<(), fghc::Error>(())
+    /// ```
+    pub fn predicate<const INPUTS: usize, const OUTPUTS: usize>(
+        mut self,
+        module: &str,
+        name: &str,
+        function: impl Fn([Term; INPUTS]) -> Result<[Term; OUTPUTS], HostError> + Send + Sync + 'static,
+    ) -> Self {
+        let (module, name, arity) = (Name::new(module), Name::new(name), (INPUTS + OUTPUTS) as u32);
+        self.signatures.push(Signature { module, name, arity });
+        let function = Arc::new(move |inputs: Vec<Term>| {
+            let inputs = inputs.try_into().map_err(|_| "the number of inputs is wrong")?;
+            function(inputs).map(Vec::from).map_err(|error| error.to_string())
+        });
+        self.predicates.push(HostPredicate { inputs: INPUTS, function });
+        self
+    }
+
+    /// Compiles the sources, to be run from `goal`: one or more body goals, in the module `main`
+    /// unless they name another. `"main"` runs the program as the command does.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::Source`], whose text reports all the errors found.
+    pub fn compile(&self, goal: &str) -> Result<Program, Error> {
+        let (sources, compiled) = self.translate(Goal::Text(goal.into()));
+        let (errors, warnings): (Vec<_>, Vec<_>) =
+            compiled.diagnostics.into_iter().partition(Diagnostic::is_error);
+        match compiled.program.zip(compiled.entry) {
+            Some((code, entry)) => {
+                Ok(Program { warnings: warnings.into(), ..self.program(sources, code, entry) })
+            }
+            None => Err(Error::new(ErrorKind::Source, &errors, &sources)),
+        }
+    }
+
+    /// The sources that it returns also hold the goal, and the library modules that were needed.
+    pub(crate) fn translate(&self, goal: Goal) -> (Sources, Compiled) {
+        let (mut sources, mut library) = (self.sources.clone(), fghc_emulator::library());
+        library.primitives.extend(self.signatures.iter().cloned());
+        let options = fghc_compiler::Options { goal };
+        let compiled = fghc_compiler::compile(&mut sources, &library, &options);
+        (sources, compiled)
+    }
+
+    pub(crate) fn program(&self, sources: Sources, code: code::Program, entry: Entry) -> Program {
+        Program {
+            sources: Arc::new(sources),
+            code: Arc::new(code),
+            entry,
+            predicates: self.predicates.clone(),
+            warnings: Arc::default(),
+        }
+    }
+}
+
+/// A compiled program and its goal. It can be run any number of times, on any threads.
+#[derive(Clone)]
+pub struct Program {
+    pub(crate) sources: Arc<Sources>,
+    pub(crate) code: Arc<code::Program>,
+    pub(crate) entry: Entry,
+    pub(super) predicates: Vec<HostPredicate>,
+    warnings: Arc<[Diagnostic]>,
+}
+
+impl Program {
+    /// Prepares a run.
+    pub fn setup(&self) -> Setup {
+        Setup::new(self.clone())
+    }
+
+    /// What the compiler thought a likely mistake, each as the command would show it.
+    pub fn warnings(&self) -> impl Iterator<Item = String> {
+        self.warnings.iter().map(|warning| warning.render(&self.sources, false))
+    }
+}
