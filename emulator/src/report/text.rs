@@ -10,7 +10,7 @@ use fghc_compiler::term::{Name, Span};
 use fghc_gc::{Kind, Tag, Word, deref};
 use rustc_hash::FxHashMap;
 
-use super::trial::Trial;
+use super::trial::{Trial, is_structure_like};
 use crate::goal::Record;
 use crate::pe::Pe;
 
@@ -302,11 +302,10 @@ impl<'m> Pe<'m> {
         for clause in
             own.flat_map(|predicate| predicate.source.iter()).filter(|c| !c.body.is_empty())
         {
-            for id in clause
-                .terms
-                .ids()
-                .filter(|&id| super::trial::is_structure_like(self, clause.terms.node(id), message))
-            {
+            for id in clause.terms.ids() {
+                if !is_structure_like(self, clause.terms.node(id), message) {
+                    continue;
+                }
                 let (span, mut trial) = (clause.terms.span(id), Trial::new(clause));
                 if trial.fit(self, id, message).is_ok()
                     && found.replace((span, trial)).is_some_and(|(other, _)| other != span)
