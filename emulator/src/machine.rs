@@ -113,6 +113,7 @@ impl Machine {
             stats: Stats { pes: stats, gc: self.heap.stats(), wall, simulated },
             answers,
             values,
+            left_line_open: self.library.left_line_open(),
         }
     }
 }

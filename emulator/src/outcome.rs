@@ -56,4 +56,6 @@ pub struct Outcome {
     pub answers: Vec<Vec<u8>>,
     /// Those that the host asked for as terms instead.
     pub values: Vec<crate::host::Term>,
+    /// Whether the standard output stopped in the middle of a line.
+    pub left_line_open: bool,
 }

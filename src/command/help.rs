@@ -1,9 +1,12 @@
-//! The examples in `--help`, and shell completions.
+//! Help with the command line: examples, usage errors and shell completions.
 
+use std::path::Path;
+
+use clap::error::{ContextKind, ContextValue};
 use clap::{Args, Command};
 use clap_complete::Shell;
 
-use super::status::{Status, print};
+use super::status::{Status, check_printed, print};
 
 /// The command itself has the empty name.
 const EXAMPLES: &[(&str, &[(&str, &str)])] = &[
@@ -62,6 +65,20 @@ pub fn with_examples(command: Command) -> Command {
             _ => command.mut_subcommand(name, |subcommand| subcommand.after_help(text)),
         }
     })
+}
+
+/// Shows the help, the version or the mistake that the command line came to.
+pub fn show_instead(mut reply: clap::Error) -> Status {
+    if let Some(ContextValue::String(word)) = reply.get(ContextKind::InvalidSubcommand)
+        && Path::new(word).is_file()
+    {
+        let tip = format!("to run it: fghc run {}", shlex::try_quote(word).unwrap_or_default());
+        reply.insert(ContextKind::Suggested, ContextValue::StyledStrs(vec![tip.into()]));
+    }
+    match (reply.print(), reply.use_stderr()) {
+        (_, true) => Status::BAD_INPUT,
+        (printed, false) => check_printed(printed).err().unwrap_or(Status::DONE),
+    }
 }
 
 #[derive(Args)]

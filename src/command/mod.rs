@@ -7,6 +7,7 @@ mod help;
 mod interrupt;
 mod load;
 mod repl;
+mod resources;
 mod run;
 mod script;
 mod size;
@@ -19,6 +20,8 @@ use std::process::ExitCode;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 pub(crate) use flags::parse_machine_flags;
+pub use resources::Allocator;
+use status::Status;
 
 /// Runs Flat GHC / KL1 programs on all the cores of a machine.
 #[derive(Parser)]
@@ -44,21 +47,27 @@ enum Command {
     Completions(help::Completions),
 }
 
-fn parse() -> Cli {
+/// The error is how to exit instead, after help or a message.
+fn parse() -> Result<Cli, Status> {
     let command = help::with_examples(Cli::command());
     let is_subcommand = |word: &OsStr| word == "help" || command.find_subcommand(word).is_some();
     let words = script::expand(std::env::args_os().collect(), is_subcommand);
-    Cli::from_arg_matches(&command.get_matches_from(words)).unwrap_or_else(|error| error.exit())
+    let matches = command.try_get_matches_from(words);
+    matches.and_then(|matches| Cli::from_arg_matches(&matches)).map_err(help::show_instead)
 }
 
 pub fn main() -> ExitCode {
-    let result = match parse().command {
+    resources::prepare();
+    parse().and_then(execute).unwrap_or_else(|status| status).into()
+}
+
+fn execute(cli: Cli) -> Result<Status, Status> {
+    match cli.command {
         Command::Run(run) => run.execute(),
         Command::Check(check) => check.execute(),
         Command::Compile(compile) => compile.execute(),
         Command::Repl(repl) => repl.execute(),
         Command::Examples(examples) => examples.execute(),
         Command::Completions(completions) => completions.execute(Cli::command()),
-    };
-    result.unwrap_or_else(|status| status).into()
+    }
 }

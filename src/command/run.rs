@@ -44,15 +44,15 @@ impl Run {
             .map_err(|ending| Status::report(&ending, &sources))?;
         let _watch = Interrupts::listen().end_run(machine.control());
         let outcome = machine.run(entry);
-        let printed = print_answers(&names, &outcome.answers);
+        let printed = print(answer_lines(&names, &outcome.answers));
         let status = Status::report(&outcome.ending, &sources);
         stats.write(&outcome.stats)?;
         printed.map(|()| status)
     }
 }
 
-pub fn print_answers(names: &[String], values: &[Vec<u8>]) -> Result<(), Status> {
+pub fn answer_lines(names: &[String], values: &[Vec<u8>]) -> Vec<u8> {
     let line =
         |(name, value): (&String, &Vec<u8>)| [name.as_bytes(), b" = ", value, b"\n"].concat();
-    names.iter().zip(values).map(line).try_for_each(print)
+    names.iter().zip(values).map(line).collect::<Vec<_>>().concat()
 }

@@ -59,11 +59,21 @@ pub fn show(diagnostic: &Diagnostic, sources: &Sources) {
 
 /// Writes a command's result to standard output. A reader that has gone away is no error.
 pub fn print(text: impl AsRef<[u8]>) -> Result<(), Status> {
+    deliver(text.as_ref()).map(drop)
+}
+
+/// The same, and says whether there is still a reader.
+pub fn deliver(text: &[u8]) -> Result<bool, Status> {
     let mut stdout = io::stdout().lock();
-    match stdout.write_all(text.as_ref()).and_then(|()| stdout.flush()) {
+    check_printed(stdout.write_all(text).and_then(|()| stdout.flush()))
+}
+
+pub fn check_printed(result: io::Result<()>) -> Result<bool, Status> {
+    match result {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => {
-            Err(Status::FAILED.because(format_args!("cannot write to standard output: {error}")))
+            Err(Status::FAILED
+                .because(format_args!("cannot write to the standard output: {error}")))
         }
-        _ => Ok(()),
+        result => Ok(result.is_ok()),
     }
 }

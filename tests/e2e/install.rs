@@ -51,6 +51,7 @@ fn a_file_runs_by_its_first_line() {
     assert_eq!(run("#!/usr/bin/env -S fghc -p 3", "./script script"), "[3,\"script\"]\n");
     assert_eq!(run("#!/usr/bin/env -S fghc run -p 3", "./script"), "[3]\n");
     assert_eq!(run("#!/usr/bin/env fghc", "fghc run script -p 1"), "[1]\n");
+    assert!(shell(folder.path(), ": >plain; fghc plain", 2).1.contains("fghc run plain"));
 }
 
 #[test]

@@ -6,5 +6,6 @@ mod matrix;
 mod paper_programs;
 mod random;
 mod repl;
+mod resources;
 mod solutions;
 mod support;

@@ -54,6 +54,7 @@ fn goals_may_span_lines_or_share_one() {
     let mut session = Session::start("p(X) :- X = one.");
     session.say("\u{feff}p(X),\r\n\r\n  Y = \"a. b\", _Z = 1.\r\n", "X = one\nY = \"a. b\"\n");
     session.say("% a comment.\n:list\n?- p(one). X := 6 * 7.\n", "p/1\nyes\nX = 42\n");
+    session.say("io:outstream([print(unended)]).\n", "unended\nyes\n");
     session.say("io:instream([getc(C)]).\np(Last)", "C = -1\n");
     assert_eq!(session.end("Last = one\n", 0), "");
 }
@@ -61,9 +62,14 @@ fn goals_may_span_lines_or_share_one() {
 #[test]
 fn no_ending_of_a_goal_ends_the_session() {
     let mut session = Session::start("p(1).");
-    session.say("p(2).\np(_).\nq.\np(.\nunix:exit(5).\n:what\np(1).\nhalt.\np(1).\n", "yes\n");
+    session.say(
+        "p(2).\np(_).\nq.\np(.\nunix:exit(5).\n:what\nq :- p(1).\np(1).\nhalt.\np(1).\n",
+        "yes\n",
+    );
     let messages = session.end("", 0);
-    for words in ["p(2)", "deadlock", "undefined predicate `q/0`", "status 5", "`:what`"] {
+    for words in
+        ["p(2)", "deadlock", "undefined predicate `q/0`", "status 5", "`:what`", "in a file"]
+    {
         assert!(messages.contains(words), "{words}: {messages}");
     }
 }

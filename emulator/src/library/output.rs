@@ -43,6 +43,8 @@ pub struct Output {
     pub is_listed: bool,
     /// Whether the reader of a pipe or a socket has gone. What is written then is dropped.
     pub is_broken: bool,
+    /// Whether the last byte written was other than a line feed.
+    pub is_in_line: bool,
     is_standard: bool,
     name: String,
 }
@@ -68,6 +70,7 @@ impl Output {
             target,
             is_listed: false,
             is_broken: false,
+            is_in_line: false,
             is_standard,
             name,
         }))
@@ -88,6 +91,7 @@ impl Output {
         if self.bytes.is_empty() || matches!(self.target, Target::Memory) {
             return Ok(true);
         }
+        self.is_in_line = !self.bytes.ends_with(b"\n");
         let mut rest = &self.bytes[..];
         let result = self.target.write(&mut rest, patience);
         let written = self.bytes.len() - rest.len();

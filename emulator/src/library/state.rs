@@ -103,6 +103,10 @@ impl State {
         }
     }
 
+    pub fn left_line_open(&self) -> bool {
+        lock(&self.stdout).is_in_line
+    }
+
     /// Flushes all output. Called once, when the PEs have stopped.
     pub fn finish(&self) -> Result<(), Ending> {
         self.watcher.stop();

@@ -2,8 +2,10 @@
 
 use std::io::{self, BufRead, IsTerminal, Read};
 
+use fghc_compiler::diagnostic::Diagnostic;
 use fghc_compiler::limits::MAX_TEXT;
-use fghc_compiler::reader::{Operators, Reader, Scanner};
+use fghc_compiler::reader::{Operators, Reader, Scanner, Term};
+use fghc_compiler::term::Node;
 
 use super::editor::Editor;
 use crate::command::status::Status;
@@ -93,9 +95,19 @@ fn is_command(text: &str) -> bool {
     text.trim_start().strip_prefix(':').is_some_and(|rest| rest.starts_with(char::is_alphabetic))
 }
 
+/// Whether the text is a clause or a directive, which belong in files.
+pub fn is_clause(text: &str) -> bool {
+    let Ok(Some(term)) = read(text) else { return false };
+    matches!(term.terms.node(term.root), Node::Structure(name, _) if name.bytes() == b":-")
+}
+
+fn read(text: &str) -> Result<Option<Term>, Diagnostic> {
+    Reader::default().read(text.as_bytes(), &Operators::default())
+}
+
 /// Whether there is nothing but layout and comments.
 fn is_blank(text: &str) -> bool {
-    matches!(Reader::default().read(text.as_bytes(), &Operators::default()), Ok(None))
+    matches!(read(text), Ok(None))
 }
 
 /// The entry that the text starts with and its length, if it is all there.

@@ -11,13 +11,13 @@ use fghc_compiler::Goal;
 use fghc_compiler::clause::Origin;
 use fghc_compiler::code::Program;
 use fghc_emulator::host::Argument;
-use fghc_emulator::{Ending, Options};
+use fghc_emulator::{Ending, Options, Outcome};
 
 use super::flags::MachineFlags;
 use super::interrupt::Interrupts;
 use super::load::SourceFlags;
-use super::run::print_answers;
-use super::status::{Status, print, say, show};
+use super::run::answer_lines;
+use super::status::{Status, deliver, print, say, show};
 use crate::{Compiler, Setup};
 use input::{Entry, Input};
 
@@ -142,6 +142,10 @@ impl Session {
 
     /// Returns whether anyone is still reading the output.
     fn run(&mut self, goal: String) -> Result<bool, Status> {
+        if input::is_clause(&goal) {
+            complain("the prompt takes goals; put clauses in a file, and `:load` it");
+            return Ok(true);
+        }
         let (sources, compiled) = self.compiler.translate(Goal::Text(goal));
         let Some((code, entry)) = compiled.program.zip(compiled.entry) else {
             let errors = compiled.diagnostics.iter().filter(|one| one.is_error());
@@ -156,9 +160,8 @@ impl Session {
                 let watch = self.interrupts.end_run(machine.control());
                 let outcome = machine.run(entry);
                 drop(watch);
-                print_answers(&names, &outcome.answers)?;
-                if names.is_empty() && matches!(outcome.ending, Ending::Done) {
-                    print("yes\n")?;
+                if !deliver(&reply(&names, &outcome))? {
+                    return Ok(false);
                 }
                 outcome.ending
             }
@@ -171,6 +174,15 @@ impl Session {
         }
         Ok(true)
     }
+}
+
+fn reply(names: &[String], outcome: &Outcome) -> Vec<u8> {
+    let mut text = if outcome.left_line_open { b"\n".to_vec() } else { Vec::new() };
+    text.extend(answer_lines(names, &outcome.answers));
+    if names.is_empty() && matches!(outcome.ending, Ending::Done) {
+        text.extend(b"yes\n");
+    }
+    text
 }
 
 fn complain(cause: impl std::fmt::Display) {
