@@ -2,7 +2,7 @@
 
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64};
 
 use crossbeam_deque::{Injector, Steal};
 use crossbeam_utils::CachePadded;
@@ -21,6 +21,8 @@ pub struct Station {
     mailbox: Injector<Parcel>,
     /// How many steps this PE lets pass between gifts.
     pub backoff: AtomicU64,
+    /// The priority at which its last turn ended, or -1 if that left it no goal. Only a hint.
+    pub level: AtomicI64,
 }
 
 pub struct Exchange {
@@ -41,7 +43,14 @@ fn steal(queue: &Injector<Parcel>) -> Option<Parcel> {
 
 impl Exchange {
     pub fn new(pes: usize) -> Self {
-        let station = |_| Station { mailbox: Injector::new(), backoff: AtomicU64::new(0) }.into();
+        let station = |_| {
+            Station {
+                mailbox: Injector::new(),
+                backoff: AtomicU64::new(0),
+                level: AtomicI64::new(-1),
+            }
+            .into()
+        };
         Self {
             activity: Activity::new(pes).into(),
             extra: Injector::new(),
@@ -107,6 +116,14 @@ impl Pe<'_> {
         self.heap.set_alone(false);
         self.machine.exchange.activity.add_work();
         queue.push((goal, self.id));
+    }
+
+    /// Whether other PEs are at work, on goals of higher priority or on ones not yet known.
+    pub fn is_outranked(&self) -> bool {
+        let exchange = &self.machine.exchange;
+        let others = exchange.stations.iter().enumerate().filter(|(pe, _)| *pe != self.id);
+        let highest = others.map(|(_, station)| station.level.load(Relaxed)).max().unwrap_or(-1);
+        !exchange.activity.is_alone() && !(0..=i64::from(self.priority)).contains(&highest)
     }
 
     /// Puts a goal on the extra queue.

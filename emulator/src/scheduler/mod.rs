@@ -10,6 +10,8 @@ pub use control::{Control, Ticket};
 pub use exchange::Exchange;
 pub use policy::Sharing;
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use crate::pe::{Halt, Pe};
 
 /// Steps after which a run has shown that more PEs may pay.
@@ -54,7 +56,10 @@ impl Pe<'_> {
                 self.note_receipt(giver);
             }
         }
-        Ok(self.has_goals())
+        let has_goals = self.has_goals();
+        let level = if has_goals { self.priority.into() } else { -1 };
+        exchange.stations[self.id].level.store(level, Relaxed);
+        Ok(has_goals)
     }
 
     /// An idle PE, running as a mutator, looks for a goal. Returns whether it is busy now.

@@ -4,6 +4,7 @@ use fghc_gc::Word;
 
 use crate::atoms::NIL;
 use crate::builtins::{Stop, integer};
+use crate::goal::FIRST_PRIORITY;
 use crate::library::Primitive;
 use crate::outcome::Ending;
 use crate::pe::Pe;
@@ -49,8 +50,15 @@ pub fn kill(target: i64, signal: i64) -> bool {
     unsafe { libc::kill(target, signal) == 0 }
 }
 
+/// `unix:exit(0)@lower_priority` means "when all else is done", so it gives way to other PEs too.
 fn exit(pe: &mut Pe, arguments: &mut [Word]) -> Result<(), Stop> {
-    Err(pe.halt(Ending::Exit(integer(arguments[0])? as i32)).into())
+    let status = integer(arguments[0])? as i32;
+    if pe.priority < FIRST_PRIORITY && pe.is_outranked() {
+        pe.spend(pe.heap.countdown.max(0) as usize);
+        std::thread::yield_now();
+        return Err(Stop::Yield);
+    }
+    Err(pe.halt(Ending::Exit(status)).into())
 }
 
 fn argc(pe: &mut Pe, arguments: &mut [Word]) -> Result<(), Stop> {
