@@ -113,7 +113,7 @@ builtins! {
     IsList "list" (Bound) -> ();
     /// `\=`: the principal functors differ.
     Differ "diff" (Bound, Bound) -> ();
-    /// The standard order as -1, 0 or 1. `@<` and its kin compare this with 0.
+    /// The standard order as a sign. `@<` and its kin compare this with 0.
     Compare "compare" (Any, Any) -> (Integer);
     Hash "hash" (Bound) -> (Integer);
     CurrentPriority "current_priority" () -> (Integer);

@@ -128,7 +128,7 @@ impl Pe<'_> {
             IsAtomic => return check(!a.is_pointer()),
             IsList => return check(a.is(Tag::List)),
             Differ => return check(structures::principal_functors_differ(a, b)),
-            Compare => Word::integer(self.compare(a, b)? as i64),
+            Compare => Word::integer(self.difference(a, b)?),
             Hash => self.hash(a)?,
             CurrentPriority => Word::integer(i64::from(self.priority)),
             CurrentNode => return Ok([count(self.id), count(self.machine.pes)]),

@@ -24,6 +24,18 @@ fn rank(term: Word) -> (u8, u8, u32) {
 }
 
 impl Pe<'_> {
+    /// The result of `compare`. For two strings its size is one more than the index at which they
+    /// differ, and otherwise at most one.
+    #[inline]
+    pub fn difference(&mut self, left: Word, right: Word) -> Result<i64, Stop> {
+        if !left.is_object(Kind::String) || !right.is_object(Kind::String) {
+            return Ok(self.compare(left, right)? as i64);
+        }
+        let (left, right) = (Array(left).bytes(), Array(right).bytes());
+        let same = left.iter().zip(&right).take_while(|(one, other)| one == other).count();
+        Ok(left.get(same).cmp(&right.get(same)) as i64 * (same as i64 + 1))
+    }
+
     /// Waits only as far as it must.
     #[inline]
     pub fn compare(&mut self, left: Word, right: Word) -> Result<Ordering, Stop> {
