@@ -51,7 +51,7 @@ pub struct Options {
     pub wrap_integers: bool,
     /// What `unix:argv` gives.
     pub arguments: Vec<Vec<u8>>,
-    /// What `gett` decodes text from, unless that is Unicode. With `None` it keeps the bytes.
+    /// What `gett` decodes text from, unless that is Unicode. With `None` it goes by the bytes.
     pub encoding: Option<fghc_compiler::source::Encoding>,
     /// All that the program can read from its standard input, in place of the process's.
     pub stdin: Option<Arc<[u8]>>,

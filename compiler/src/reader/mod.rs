@@ -62,6 +62,11 @@ impl Reader {
         }
     }
 
+    /// The first character of the term just read from `text` that only looks like punctuation.
+    pub fn look_alike(&self, text: &[u8], operators: &Operators) -> Option<Diagnostic> {
+        self.context(text, 0, operators).look_alike()
+    }
+
     /// Reads the clause at `position` of a source file, and moves on to where the next one starts.
     pub(crate) fn read_clause(
         &mut self,

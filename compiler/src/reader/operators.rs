@@ -115,7 +115,7 @@ const STANDARD: &[(u16, Fixity, &str)] = &[
 impl Default for Operators {
     fn default() -> Self {
         static TABLE: LazyLock<Operators> = LazyLock::new(|| {
-            let mut table = Operators(Arc::default());
+            let mut table = Operators::empty();
             for &(priority, fixity, names) in STANDARD {
                 names.split(' ').for_each(|name| table.add(name.as_bytes(), fixity, priority));
             }
@@ -126,6 +126,10 @@ impl Default for Operators {
 }
 
 impl Operators {
+    pub fn empty() -> Self {
+        Self(Arc::default())
+    }
+
     pub fn get(&self, name: &[u8]) -> Definitions {
         self.0.get(name).copied().unwrap_or_default()
     }

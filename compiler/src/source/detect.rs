@@ -21,6 +21,18 @@ pub(super) fn detect(bytes: &[u8]) -> Verdict {
     if let Some(encoding) = utf16(bytes).or_else(|| self_evident(bytes)) {
         return Verdict::Certain(Reading::new(bytes, encoding));
     }
+    let (mut readings, _) = readings(bytes);
+    // Latin-1 decodes anything, so one reading at least is left.
+    let candidates = readings.iter().map(|reading| reading.encoding).collect();
+    let reading = readings.remove(0);
+    match readings.iter().find_map(|other| first_difference(&reading, other)) {
+        Some(token) => Verdict::Ambiguous { reading, token, candidates },
+        None => Verdict::Certain(reading),
+    }
+}
+
+/// The readings that decode the text outside comments. If some look like writing, only those.
+fn readings(bytes: &[u8]) -> (Vec<Reading>, bool) {
     let mut readings: Vec<_> =
         [Encoding::Utf8, Encoding::EucJp, Encoding::ShiftJis, Encoding::Latin1]
             .into_iter()
@@ -32,15 +44,39 @@ pub(super) fn detect(bytes: &[u8]) -> Verdict {
         Encoding::Latin1 => looks_western(bytes),
         _ => looks_japanese(reading),
     };
-    if readings.iter().any(likely) {
+    let are_likely = readings.iter().any(likely);
+    if are_likely {
         readings.retain(likely);
     }
-    // Latin-1 decodes anything, so one reading at least is left.
-    let candidates = readings.iter().map(|reading| reading.encoding).collect();
-    let reading = readings.remove(0);
-    match readings.iter().find_map(|other| first_difference(&reading, other)) {
-        Some(token) => Verdict::Ambiguous { reading, token, candidates },
-        None => Verdict::Certain(reading),
+    (readings, are_likely)
+}
+
+/// What a stretch of terms shows of its encoding.
+#[derive(Debug, PartialEq, Eq)]
+pub enum Guess {
+    /// Its terms read the same whatever that is.
+    Immaterial,
+    Certain(Encoding),
+    /// It fits several of these, or looks like no writing at all.
+    Unclear(Vec<Encoding>),
+}
+
+/// For data, which unlike a program may hold strings that are not text. `bytes` is not UTF-16.
+pub fn guess(bytes: &[u8]) -> Guess {
+    if !bytes.contains(&0x1B)
+        && Reading::new(bytes, Encoding::Bytes).code().all(|(_, text)| text.is_ascii())
+    {
+        return Guess::Immaterial;
+    }
+    match self_evident(bytes) {
+        Some(Encoding::Utf8) if bytes.is_ascii() => Guess::Immaterial,
+        Some(encoding) => Guess::Certain(encoding),
+        None => match readings(bytes) {
+            (readings, true) if readings.len() == 1 => Guess::Certain(readings[0].encoding),
+            (readings, _) => {
+                Guess::Unclear(readings.iter().map(|reading| reading.encoding).collect())
+            }
+        },
     }
 }
 

@@ -6,6 +6,7 @@
 mod detect;
 mod encoding;
 
+pub use detect::{Guess, guess};
 pub use encoding::Encoding;
 
 use std::borrow::Cow;

@@ -6,12 +6,13 @@ use std::io::{self, ErrorKind};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use encoding_rs::{Decoder, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use fghc_compiler::limits::MAX_TEXT;
 use fghc_compiler::reader::Scanner;
+use fghc_compiler::source::Encoding;
 use rustix::event::PollFlags;
 use rustix::fs::{FileType, SeekFrom, fstat, seek};
 
+use super::decoding::Decoding;
 use super::output::BUFFER_BYTES;
 use super::service::Hitch;
 use super::watcher::{Descriptor, is_ready};
@@ -30,9 +31,11 @@ pub struct Input {
     pub lines: i64,
     /// How far the search for a full stop has come.
     scanner: Scanner,
-    /// Whether the encoding has been settled, which the first term does.
-    is_examined: bool,
-    decoder: Option<Box<Decoder>>,
+    decoding: Decoding,
+    /// Whether lines end in a carriage return alone, which is then read as a line feed.
+    has_bare_returns: bool,
+    /// The encodings that the text may have, when it is unclear which; until that is reported.
+    pub doubt: Option<Vec<Encoding>>,
 }
 
 pub type SharedInput = Arc<Mutex<Input>>;
@@ -48,14 +51,15 @@ impl Input {
             is_at_end: false,
             lines: 0,
             scanner: Scanner::default(),
-            is_examined: false,
-            decoder: None,
+            decoding: Decoding::Unseen,
+            has_bare_returns: false,
+            doubt: None,
         }
     }
 
-    /// A string of the program is never decoded.
-    pub fn of_string(bytes: Vec<u8>) -> Self {
-        Self { is_examined: true, ..Self::of_bytes(bytes, "a string") }
+    /// For text that the program itself wrote, which must come back as it was.
+    pub fn undecoded(self) -> Self {
+        Self { decoding: Decoding::Kept, ..self }
     }
 
     pub fn new(descriptor: Descriptor, name: impl Into<String>) -> Self {
@@ -118,42 +122,44 @@ impl Input {
         }
     }
 
-    /// The length of the next term with its full stop, or of all that is left. Text with no byte
-    /// order mark is decoded from `encoding`, unless it shows itself to be Unicode.
-    pub fn term_length(&mut self, encoding: Option<&'static Encoding>) -> Result<usize, Hitch> {
-        if !self.is_examined {
-            self.examine(encoding)?;
+    /// The length of the next term with its full stop, or of all that is left. `given` is the
+    /// encoding of text that does not show itself to be Unicode.
+    pub fn term_length(&mut self, given: Option<Encoding>) -> Result<usize, Hitch> {
+        if let Decoding::Unseen = self.decoding {
+            self.decoding = Decoding::starting_with(self.at_least(2)?, given);
+            self.decoding.apply(&mut self.bytes, self.taken);
+            let (text, is_kept) =
+                (self.unread().trim_ascii_end(), matches!(self.decoding, Decoding::Kept));
+            self.has_bare_returns = !is_kept && text.contains(&b'\r') && !text.contains(&b'\n');
+            self.unify_line_ends(self.taken);
         }
         loop {
-            match self.scanner.find_end(&self.bytes[self.taken..]) {
+            let length = self.scanner.find_end(&self.bytes[self.taken..]);
+            let is_all = self.is_at_end || self.descriptor.is_none();
+            if let Decoding::Open(_) = self.decoding {
+                let end = length.map_or(self.bytes.len(), |length| self.taken + length);
+                self.doubt = self.decoding.examine(&self.bytes, self.taken, end, is_all, given);
+                if let Decoding::From(_) = self.decoding {
+                    self.decoding.apply(&mut self.bytes, self.taken);
+                    self.scanner = Scanner::default();
+                    continue;
+                }
+            }
+            match length {
                 Some(length) => return Ok(length),
-                None if !self.fill()? => return Ok(self.unread().len()),
+                None if !self.fill()? && is_all => return Ok(self.unread().len()),
                 None => {}
             }
         }
     }
 
-    fn examine(&mut self, given: Option<&'static Encoding>) -> Result<(), Hitch> {
-        let start = self.at_least(2)?;
-        let valid =
-            || str::from_utf8(start).map_or_else(|error| error.error_len().is_none(), |_| true);
-        let encoding = match *start {
-            [0xff, 0xfe, ..] | [1..0x80, 0, ..] => Some(UTF_16LE),
-            [0xfe, 0xff, ..] | [0, 1..0x80, ..] => Some(UTF_16BE),
-            _ => given.filter(|&given| given != UTF_8 && (start.is_ascii() || !valid())),
-        };
-        self.is_examined = true;
-        self.decoder = encoding.map(|encoding| Box::new(encoding.new_decoder_with_bom_removal()));
-        self.decode_from(self.taken);
-        Ok(())
-    }
-
-    fn decode_from(&mut self, start: usize) {
-        let Some(decoder) = &mut self.decoder else { return };
-        let raw = self.bytes.split_off(start);
-        self.bytes.resize(start + decoder.max_utf8_buffer_length(raw.len()).unwrap_or(0), 0);
-        let (_, _, written, _) = decoder.decode_to_utf8(&raw, &mut self.bytes[start..], false);
-        self.bytes.truncate(start + written);
+    fn unify_line_ends(&mut self, start: usize) {
+        if self.has_bare_returns {
+            self.bytes[start..]
+                .iter_mut()
+                .filter(|byte| **byte == b'\r')
+                .for_each(|byte| *byte = b'\n');
+        }
     }
 
     /// Reads more. Returns false at the end.
@@ -169,6 +175,7 @@ impl Input {
         {
             return Err(blocked());
         }
+        self.decoding.shift(self.taken);
         self.bytes.drain(..std::mem::take(&mut self.taken));
         let before = self.bytes.len();
         if before > MAX_TEXT {
@@ -184,7 +191,8 @@ impl Input {
                 _ => return Err(Stop::Error(format!("cannot read {}: {error}", self.name)).into()),
             },
         }
-        self.decode_from(before);
+        self.decoding.apply(&mut self.bytes, before);
+        self.unify_line_ends(before);
         if before >= BUFFER_BYTES && !self.is_at_end {
             return Err(Stop::Yield.into());
         }
@@ -212,7 +220,10 @@ impl Input {
             (Some(descriptor), _) => {
                 seek(descriptor, to).ok()?;
                 self.bytes.clear();
-                (self.taken, self.is_examined, self.decoder) = (0, false, None);
+                self.taken = 0;
+                if !matches!(self.decoding, Decoding::Kept) {
+                    self.decoding = Decoding::Unseen;
+                }
             }
             (None, SeekFrom::Start(offset)) => self.taken = self.bytes.len().min(offset as usize),
             (None, SeekFrom::End(offset)) => {

@@ -2,6 +2,7 @@
 
 mod console;
 mod control;
+mod decoding;
 mod input;
 mod lull;
 mod output;
@@ -55,7 +56,14 @@ impl Primitive {
 }
 
 const PRIMITIVES: &[&[Primitive]] = &[
-    &[merger::INPUT, random::GENERATOR, stream::STREAM, unix::LISTENER, unix::SIGNAL],
+    &[
+        merger::INPUT,
+        random::GENERATOR,
+        stream::STREAM,
+        stream::BARE_OUTPUT,
+        unix::LISTENER,
+        unix::SIGNAL,
+    ],
     console::PRIMITIVES,
     control::PRIMITIVES,
     crate::host::PRIMITIVES,
@@ -73,7 +81,8 @@ macro_rules! modules {
 
 const MODULES: &[(&str, &str)] = &modules! {
     "bag" "comparator" "fghc_pool" "fghc_tree" "functor_table" "keyed_bag" "keyed_set"
-    "keyed_sorted_bag" "keyed_sorted_set" "queue" "sorted_bag" "stack" "timer" "variable"
+    "keyed_sorted_bag" "keyed_sorted_set" "queue" "sorted_bag" "stack" "timer" "unparser"
+    "variable"
 };
 
 pub fn primitives() -> impl Iterator<Item = &'static Primitive> {

@@ -14,7 +14,7 @@ use std::time::Duration;
 
 use fghc_compiler::diagnostic::Diagnostic;
 use rustix::event::PollFlags;
-use rustix::fs::{SeekFrom, seek};
+use rustix::fs::{FileType, SeekFrom, fstat, seek};
 
 use super::watcher::is_ready;
 use crate::lock;
@@ -29,7 +29,11 @@ const PIPE_BYTES: usize = 4096;
 
 pub enum Target {
     /// Its descriptor is shared with other processes, so it cannot be made non-blocking.
-    Standard(BorrowedFd<'static>),
+    /// Unless it is a regular file, it is polled and written in pieces.
+    Standard {
+        descriptor: BorrowedFd<'static>,
+        is_file: bool,
+    },
     Replacement(SharedWriter),
     /// A regular file, or a descriptor that does not block.
     File(Arc<File>),
@@ -64,7 +68,7 @@ pub enum Patience<'a> {
 impl Output {
     pub fn new(target: Target, name: impl Into<String>) -> SharedOutput {
         let (bytes, name) = (Vec::new(), name.into());
-        let is_standard = matches!(target, Target::Standard(_) | Target::Replacement(_));
+        let is_standard = matches!(target, Target::Standard { .. } | Target::Replacement(_));
         Arc::new(Mutex::new(Self {
             bytes,
             target,
@@ -79,7 +83,7 @@ impl Output {
     /// Returns the new position. The output has been flushed.
     pub fn seek(&self, to: SeekFrom) -> Option<u64> {
         match &self.target {
-            Target::Standard(descriptor) => seek(descriptor, to).ok(),
+            Target::Standard { descriptor, .. } => seek(descriptor, to).ok(),
             Target::File(file) => seek(file, to).ok(),
             Target::Memory => (to == SeekFrom::Current(0)).then_some(self.bytes.len() as u64),
             Target::Replacement(_) => None,
@@ -115,11 +119,22 @@ impl Output {
 }
 
 impl Target {
+    pub fn standard(descriptor: BorrowedFd<'static>) -> Self {
+        let is_file =
+            fstat(descriptor).is_ok_and(|about| FileType::from_raw_mode(about.st_mode).is_file());
+        Self::Standard { descriptor, is_file }
+    }
+
     /// Takes from `rest` what it writes.
     fn write(&self, rest: &mut &[u8], patience: Patience) -> io::Result<()> {
         while !rest.is_empty() {
             let result = match self {
-                Self::Standard(descriptor) => write_standard(descriptor.as_fd(), rest, patience),
+                Self::Standard { descriptor, is_file: true } => {
+                    rustix::io::write(descriptor, rest).map_err(Into::into)
+                }
+                Self::Standard { descriptor, .. } => {
+                    write_standard(descriptor.as_fd(), rest, patience)
+                }
                 Self::File(file) => {
                     if let Patience::Linger(_) = patience {
                         is_ready(file.as_fd(), PollFlags::OUT, Duration::from_secs(1));

@@ -2,6 +2,8 @@
 
 use std::sync::{Arc, Mutex, OnceLock};
 
+use rustc_hash::FxHashSet;
+
 use super::input::{Input, SharedInput};
 use super::lull::Promises;
 use super::output::{BUFFER_BYTES, Output, Patience, SharedOutput, Target};
@@ -20,8 +22,8 @@ pub struct State {
     pub(super) stdout: SharedOutput,
     pub(super) stderr: SharedOutput,
     stdin: OnceLock<SharedInput>,
-    /// What `gett` decodes text from.
-    pub(super) encoding: Option<&'static encoding_rs::Encoding>,
+    /// The device and number of each file that the run has opened for writing.
+    pub(super) written: Mutex<FxHashSet<(u64, u64)>>,
     pub(super) streams: Table<Stream>,
     pub(super) listeners: Table<Listener>,
     pub(super) jobs: Table<Job>,
@@ -41,7 +43,9 @@ impl State {
     pub fn new(options: &Options, control: Arc<Control>) -> Self {
         let standard = |replacement: &Option<SharedWriter>, descriptor, name| {
             Output::new(
-                replacement.clone().map_or(Target::Standard(descriptor), Target::Replacement),
+                replacement
+                    .clone()
+                    .map_or_else(|| Target::standard(descriptor), Target::Replacement),
                 name,
             )
         };
@@ -49,7 +53,7 @@ impl State {
             stdout: standard(&options.stdout, rustix::stdio::stdout(), "the standard output"),
             stderr: standard(&options.stderr, rustix::stdio::stderr(), "the standard error"),
             stdin: OnceLock::new(),
-            encoding: options.encoding.and_then(|encoding| encoding.codec()),
+            written: Mutex::default(),
             streams: Table::default(),
             listeners: Table::default(),
             jobs: Table::default(),

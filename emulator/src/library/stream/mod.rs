@@ -16,7 +16,7 @@ use rustix::fs::SeekFrom;
 
 use super::Primitive;
 use super::input::SharedInput;
-use super::output::{SharedOutput, Target};
+use super::output::{Output, SharedOutput, Target};
 use super::service::{Hitch, Message, site_word, word_site};
 use crate::atoms::NIL;
 use crate::builtins::{Stop, atom, integer};
@@ -26,6 +26,19 @@ use crate::pe::Pe;
 /// Its arguments: the messages, the site that opened it, its handle, what remains of a term that is
 /// partly written, and the string that its text is to become.
 pub const STREAM: Primitive = Primitive::service("$system", "stream", 5, run);
+
+/// A string stream that starts with no operators. Its arguments: the messages, and the string.
+pub const BARE_OUTPUT: Primitive = Primitive::new("$system", "bare_output", 2, |pe, arguments| {
+    let output = Some(Output::new(Target::Memory, "a string"));
+    let stream = Stream::new(Dialect::Klicio, Medium::String, None, output);
+    Stream { operators: Some(Operators::empty()), ..stream }.start(
+        pe,
+        arguments[0],
+        arguments[1],
+        pe.site,
+    );
+    Ok(())
+});
 
 /// Which module opened a stream, and so which messages it has.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -58,6 +71,8 @@ pub struct Stream {
     reader: Option<Box<Reader>>,
     /// If negative, the status with which a syntax error ends the run.
     on_error: i64,
+    /// Whether it has warned of a character that only looks like punctuation.
+    has_warned: bool,
 }
 
 impl Stream {
@@ -78,6 +93,7 @@ impl Stream {
             operators,
             reader,
             on_error: 0,
+            has_warned: false,
         }
     }
 

@@ -3,6 +3,7 @@
 use std::fmt::Write;
 
 use fghc_compiler::diagnostic::Diagnostic;
+use fghc_compiler::source::Encoding;
 use fghc_gc::Word;
 
 use super::{Dialect, Medium, Stream};
@@ -47,14 +48,33 @@ impl Stream {
             (Dialect::Klicio, b"gett" | b"getwt", 1) => {
                 let (reader, operators) =
                     (self.reader.get_or_insert_default(), self.operators.get_or_insert_default());
-                let length = input.term_length(pe.machine.library.encoding)?;
+                let length = input.term_length(pe.machine.options.encoding)?;
+                if let Some(candidates) = input.doubt.take() {
+                    complain(pe, &unclear_encoding(&input.name, &candidates))?;
+                }
                 pe.spend(length / 4);
-                let term = match reader.read(&input.unread()[..length], operators) {
+                let text = &input.unread()[..length];
+                let term = match reader.read(text, operators) {
                     Ok(term) => pe.import(term.as_ref(), message.name == b"getwt")?,
                     Err(error) => {
-                        return Err(syntax_error(pe, &mut input, length, &error, self.on_error));
+                        complain(pe, &report("syntax error", &input, length, &error))?;
+                        input.take(length);
+                        let is_fatal = self.on_error < 0;
+                        return Err(if is_fatal {
+                            Ending::Exit(self.on_error as i32).into()
+                        } else {
+                            Stop::Yield.into()
+                        });
                     }
                 };
+                // To KLIC such a character is a letter, and the term may be meant so.
+                if !self.has_warned
+                    && !text.is_ascii()
+                    && let Some(odd) = reader.look_alike(text, operators)
+                {
+                    self.has_warned = true;
+                    complain(pe, &report("warning", &input, length, &odd))?;
+                }
                 input.take(length);
                 term
             }
@@ -64,15 +84,24 @@ impl Stream {
     }
 }
 
-/// Reports a term that cannot be read, and drops it. The message is then tried again.
 #[cold]
-fn syntax_error(
-    pe: &Pe,
-    input: &mut Input,
-    length: usize,
-    error: &Diagnostic,
-    on_error: i64,
-) -> Hitch {
+fn complain(pe: &Pe, report: &str) -> Result<bool, Ending> {
+    let state = &pe.machine.library;
+    state.write(&state.stderr, report.as_bytes())
+}
+
+fn unclear_encoding(name: &str, candidates: &[Encoding]) -> String {
+    let flags: Vec<_> = candidates.iter().map(|one| format!("`--encoding {one}`")).collect();
+    format!(
+        "warning: {name} is not UTF-8, and its encoding is unclear; its bytes are kept as they are\n  \
+         hint: decode it with {}, or confirm this with `--encoding bytes`\n",
+        flags.join(" or ")
+    )
+}
+
+/// Shows what is wrong with the next term, of this length, on its line.
+#[cold]
+fn report(kind: &str, input: &Input, length: usize, error: &Diagnostic) -> String {
     const SHOWN: usize = 60;
     let text = &input.unread()[..length];
     let (before, after) =
@@ -87,19 +116,12 @@ fn syntax_error(
         shown(&after[..after.len().min(SHOWN)]),
     );
 
-    let mut report = format!("syntax error in {}, line {line}: {}\n", input.name, error.title);
+    let mut report = format!("{kind} in {}, line {line}: {}\n", input.name, error.title);
     let label = error.labels.first().map_or("", |(_, label)| label);
     let caret = format!("{:1$}^ {label}", "", before.chars().count());
     let _ = writeln!(report, "  | {before}{}\n  | {}", after.trim_end(), caret.trim_end());
-    let encoding = "this text is not UTF-8; name its encoding with `--encoding`";
-    if let Some(hint) = str::from_utf8(text).map_or(Some(encoding), |_| error.hint.as_deref()) {
+    if let Some(hint) = &error.hint {
         let _ = writeln!(report, "  hint: {hint}");
     }
-    input.take(length);
-    let state = &pe.machine.library;
-    match state.write(&state.stderr, report.as_bytes()) {
-        Err(ending) => ending.into(),
-        Ok(_) if on_error < 0 => Ending::Exit(on_error as i32).into(),
-        Ok(_) => Stop::Yield.into(),
-    }
+    report
 }

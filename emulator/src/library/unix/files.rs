@@ -9,7 +9,7 @@ use std::fs::{self, File, OpenOptions, Permissions};
 use std::io::{self, ErrorKind, Seek, SeekFrom};
 use std::os::fd::OwnedFd;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
-use std::os::unix::fs::{FileTypeExt, OpenOptionsExt, PermissionsExt};
+use std::os::unix::fs::{FileTypeExt, MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::Arc;
@@ -102,6 +102,7 @@ pub fn path(pe: &Pe, string: Word) -> Result<PathBuf, Stop> {
     })
 }
 
+/// Its input is taken to come from this program or its like, so it is never decoded.
 pub fn stream(
     file: Arc<File>,
     name: &str,
@@ -110,7 +111,7 @@ pub fn stream(
     dialect: Dialect,
     medium: Medium,
 ) -> Stream {
-    let input = reads.then(|| Input::new(file.clone(), name).shared());
+    let input = reads.then(|| Input::new(file.clone(), name).undecoded().shared());
     Stream::new(dialect, medium, input, writes.then(|| Output::new(Target::File(file), name)))
 }
 
@@ -137,8 +138,17 @@ pub fn open(
         return Err(Hitch::Later(Duration::from_millis(10)));
     }
     Ok(opened.and_then(|mut file| {
-        if file.metadata()?.is_dir() {
+        let about = file.metadata()?;
+        if about.is_dir() {
             return Err(ErrorKind::IsADirectory.into());
+        }
+        let (mut written, identity) =
+            (lock(&pe.machine.library.written), (about.dev(), about.ino()));
+        if writes {
+            written.insert(identity);
+        } else if !written.contains(&identity) {
+            let input = Input::new(Arc::new(file), shown).shared();
+            return Ok(Stream::new(dialect, Medium::File, Some(input), None));
         }
         if how == b"append_open" {
             // A pipe or a terminal has no end to go to.

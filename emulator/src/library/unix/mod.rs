@@ -6,6 +6,7 @@ mod process;
 mod signals;
 mod sockets;
 
+use fghc_compiler::code::SiteId;
 use fghc_gc::Word;
 
 pub use files::Surroundings;
@@ -35,6 +36,8 @@ pub const PRIMITIVES: &[Primitive] = &[
     Primitive::new("io", "errstream", 1, |pe, arguments| io_standard(pe, b"stderr", arguments[0])),
     Primitive::new("io", "instream", 2, |pe, arguments| io_file(pe, b"read_open", arguments)),
     Primitive::new("io", "outstream", 2, |pe, arguments| io_file(pe, b"write_open", arguments)),
+    Primitive::new("io", "instreamq", 2, |pe, arguments| io_try(pe, b"read_open", arguments)),
+    Primitive::new("io", "outstreamq", 2, |pe, arguments| io_try(pe, b"write_open", arguments)),
 ];
 
 /// What a message has begun, and waits for.
@@ -99,13 +102,13 @@ fn answer(
         }
         _ => return files::answer(pe, message),
     };
-    Ok(Some(opened(pe, streams, message)?))
+    Ok(Some(opened(pe, streams, message.origin)?))
 }
 
 /// `normal(Stream, ...)` or `abnormal`.
-fn opened(pe: &mut Pe, streams: Option<Vec<Stream>>, message: Message) -> Result<Word, Stop> {
+fn opened(pe: &mut Pe, streams: Option<Vec<Stream>>, origin: SiteId) -> Result<Word, Stop> {
     let Some(streams) = streams else { return pe.atom("abnormal") };
-    let lists: Vec<_> = streams.into_iter().map(|stream| stream.open(pe, message.origin)).collect();
+    let lists: Vec<_> = streams.into_iter().map(|stream| stream.open(pe, origin)).collect();
     pe.structure("normal", &lists)
 }
 
@@ -120,7 +123,8 @@ fn standard(pe: &Pe, name: &[u8], dialect: Dialect) -> Stream {
 
 fn open_string(pe: &mut Pe, message: Message) -> Result<(), Hitch> {
     let (input, output) = if message.name == b"string_input" {
-        (Some(Input::of_string(sequences::string(message.argument(1))?.bytes()).shared()), None)
+        let bytes = sequences::string(message.argument(1))?.bytes();
+        (Some(Input::of_bytes(bytes, "a string").undecoded().shared()), None)
     } else {
         (None, Some(Output::new(Target::Memory, "a string")))
     };
@@ -143,4 +147,15 @@ fn io_file(pe: &mut Pe, how: &[u8], arguments: &[Word]) -> Result<(), Stop> {
         Err(hitch) => pe.put_off(hitch, arguments)?,
     }
     Ok(())
+}
+
+/// Gives `normal(Stream)` or `abnormal`.
+fn io_try(pe: &mut Pe, how: &[u8], arguments: &[Word]) -> Result<(), Stop> {
+    match files::open(pe, how, arguments[0], Dialect::Io) {
+        Ok(stream) => {
+            let result = opened(pe, stream.ok().map(|stream| vec![stream]), pe.site)?;
+            pe.give_result(arguments[1], result)
+        }
+        Err(hitch) => pe.put_off(hitch, arguments),
+    }
 }

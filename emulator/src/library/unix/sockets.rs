@@ -186,7 +186,7 @@ impl Listener {
             accepted => accepted.ok().and_then(|socket| adopt(socket).ok()),
         };
         let streams = socket.map(|socket| streams(socket, dialect, message.name == b"accept2"));
-        let result = opened(pe, streams, message)?;
+        let result = opened(pe, streams, message.origin)?;
         message.reply(pe, result)
     }
 }
