@@ -2,6 +2,7 @@
 
 mod embedding;
 mod install;
+mod library;
 mod matrix;
 mod paper_programs;
 mod random;
