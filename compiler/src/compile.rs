@@ -3,7 +3,6 @@
 //! Invariant: there is a program exactly when no diagnostic is an error. Each stage goes on after
 //! an error, so that one run reports as many as it can.
 
-use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::clause::{Definition, Origin, PredicateId, Separator, Signature};
@@ -13,6 +12,7 @@ use crate::expand::{self, Scope};
 use crate::file::{self, Contents, Procedure, SourceClause};
 use crate::limits::{MAX_DIAGNOSTICS, MAX_PREDICATE_ARITY, MAX_TEXT};
 use crate::link::Linker;
+use crate::parallel::map;
 use crate::reader::token::{Kind, Tokens};
 use crate::reader::{Operators, Reader, Term};
 use crate::source::Sources;
@@ -71,18 +71,6 @@ pub fn compile(sources: &mut Sources, library: &Library, options: &Options) -> C
         program = codegen::generate(definitions).map_err(|errors| diagnostics.extend(errors)).ok();
     }
     Compiled { entry: entry.filter(|_| program.is_some()), program, diagnostics: tidy(diagnostics) }
-}
-
-fn map<T: Send, U: Send>(
-    items: Vec<T>,
-    parallel: bool,
-    f: impl Fn(T) -> U + Sync + Send,
-) -> Vec<U> {
-    if parallel && items.len() > 1 {
-        items.into_par_iter().map(f).collect()
-    } else {
-        items.into_iter().map(f).collect()
-    }
 }
 
 fn analyse(

@@ -13,6 +13,7 @@ mod file;
 pub mod limits;
 mod link;
 mod lint;
+mod parallel;
 pub mod reader;
 mod render;
 pub mod source;

@@ -80,3 +80,11 @@ fn little_address_space_is_enough_or_is_a_limit() {
         assert!(output == "hello\n" && message.contains("out of memory"), "{goal}: {message}");
     }
 }
+
+#[test]
+fn a_large_program_compiles_when_threads_are_refused() {
+    let folder = folder();
+    let comment = format!("%{}\n", "-".repeat(300_000));
+    fs::write(folder.path().join("large.kl1"), comment + "p. q.").unwrap();
+    shell(folder.path(), "ulimit -v 200000; RUST_MIN_STACK=1000000000 fghc check large.kl1", 0);
+}

@@ -16,8 +16,6 @@ mod survey;
 #[cfg(test)]
 mod tests;
 
-use rayon::prelude::*;
-
 use crate::clause::{Clause, Definition, Origin, PredicateId, Test};
 use crate::code::{Instruction, Predicate, Program, Site, Target};
 use crate::diagnostic::Diagnostic;
@@ -75,11 +73,8 @@ fn compile_all(
     let compile = |(index, definition)| {
         compile(definition, PredicateId((first + index) as u32), primitive, budget)
     };
-    let units: Vec<_> = if nodes < PARALLEL_NODES {
-        definitions.into_iter().enumerate().map(compile).collect()
-    } else {
-        definitions.into_par_iter().enumerate().map(compile).collect()
-    };
+    let numbered = definitions.into_iter().enumerate().collect();
+    let units = crate::parallel::map(numbered, nodes >= PARALLEL_NODES, compile);
     let errors: Vec<_> = units.iter().filter_map(|unit| unit.as_ref().err().cloned()).collect();
     if errors.is_empty() { Ok(units.into_iter().flatten().collect()) } else { Err(errors) }
 }
