@@ -36,6 +36,12 @@ impl Fence {
         self.0.value() & Self::EMULATE != 0
     }
 
+    /// The size of the goal on a queue that begins or ends with this word.
+    #[inline(always)]
+    pub fn words_of(end: Word) -> usize {
+        if end.is(Tag::Object) { 1 } else { Self(end).arity() + 2 }
+    }
+
     #[inline(always)]
     pub fn site(self) -> SiteId {
         SiteId(self.0.value() as u32 & ((1 << 30) - 1))

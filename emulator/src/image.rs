@@ -2,7 +2,9 @@
 
 use fghc_compiler::builtin::Builtin;
 use fghc_compiler::clause::{Origin, PredicateId};
-use fghc_compiler::code::{Cell, Constant, Functor, Key, Label, Program, SiteId, Target};
+use fghc_compiler::code::{
+    Cell, Constant, Functor, Instruction, Key, Label, Program, SiteId, Target,
+};
 use fghc_gc::{Header, Heap, HeapError, Kind, Tag, Word};
 
 use crate::builtins::array::{bytes_header, pack_bytes, version_header};
@@ -29,7 +31,7 @@ pub struct Route {
     /// For a builtin, the predicate whose body holds it.
     pub predicate: PredicateId,
     pub arity: u32,
-    /// Whether the site calls the predicate that it is in.
+    /// Whether the site is the first goal of a body, and calls the predicate that it is in.
     pub is_recursive: bool,
     /// Whether the goal is a built-in stream, which runs as soon as it is woken.
     pub is_service: bool,
@@ -65,17 +67,24 @@ impl Image {
                 Target::Unification => (Action::None, site.owner, 2),
             };
             let is_service = matches!(action, Action::Primitive(primitive) if primitive.is_service);
-            Route { action, predicate, arity, is_recursive: predicate == site.owner, is_service }
+            Route { action, predicate, arity, is_recursive: false, is_service }
         };
         let primitive_site = |predicate: &fghc_compiler::code::Predicate| match predicate.origin {
             Origin::Primitive(index) => Some((primitive(index), predicate.site)),
             _ => None,
         };
+        let mut routes: Vec<_> = program.sites.iter().map(route).collect();
+        for instruction in &program.instructions {
+            if let Instruction::Execute { site, .. } = *instruction {
+                let route = &mut routes[site.0 as usize];
+                route.is_recursive = route.predicate == program.site(site).owner;
+            }
+        }
         let constants = program.constants.iter().map(|constant| build_constant(constant, heap));
         Ok(Self {
             constants: constants.collect::<Result<_, _>>()?,
             switches: program.switches.iter().map(|cases| SwitchTable::new(cases)).collect(),
-            routes: program.sites.iter().map(route).collect(),
+            routes,
             primitive_sites: program.predicates.iter().filter_map(primitive_site).collect(),
             program,
         })

@@ -4,7 +4,7 @@ use fghc_compiler::builtin::Builtin;
 use fghc_compiler::code::{Instruction, Label, Reg, SiteId, Src};
 use fghc_gc::{Kind, Tag, Word, deref};
 
-use crate::builtins::{Stop, arithmetic};
+use crate::builtins::{NO_RESULTS, Results, Stop, arithmetic};
 use crate::image::{Action, functor_header};
 use crate::observer::Event;
 use crate::pe::{Arguments, Halt, Pe};
@@ -284,30 +284,37 @@ impl Pe<'_> {
         Ok(())
     }
 
-    /// Runs a body builtin, or else gives it variables for results and lets it wait.
     #[inline(never)]
     fn call_builtin(&mut self, site: SiteId, operands: &[Src]) -> Result<(), Halt> {
-        let Action::Builtin { builtin, inputs } = self.image.route(site).action else {
-            return Ok(());
-        };
+        let Action::Builtin { inputs, .. } = self.image.route(site).action else { return Ok(()) };
         let registers = self.registers.window();
         let (inputs, outputs) = operands.split_at(inputs as usize);
-        let mut arguments: Arguments = inputs.iter().map(|&src| registers.get(src)).collect();
+        let inputs = inputs.iter().map(|&src| registers.get(src)).collect();
+        let results = self.start_builtin(site, inputs, outputs.len())?;
+        outputs.iter().zip(results).for_each(|(dst, word)| registers.set(Reg(dst.0 as u32), word));
+        Ok(())
+    }
+
+    /// Runs a body builtin, or else gives it variables for results and lets it wait.
+    #[inline(always)]
+    pub fn start_builtin(
+        &mut self,
+        site: SiteId,
+        mut arguments: Arguments,
+        outputs: usize,
+    ) -> Result<Results, Halt> {
+        let Action::Builtin { builtin, .. } = self.image.route(site).action else {
+            return Ok(NO_RESULTS);
+        };
         let caller = std::mem::replace(&mut self.site, site);
         let result = self.builtin(builtin, &mut arguments);
         self.site = caller;
-        let results = match result {
-            Ok(results) => results,
-            Err(stop) => {
-                let mut variables = [Word::default(); 2];
-                variables[..outputs.len()].fill_with(|| self.heap.variable());
-                arguments.extend_from_slice(&variables[..outputs.len()]);
-                self.handle(stop, site, &arguments)?;
-                variables
-            }
-        };
-        outputs.iter().zip(results).for_each(|(dst, word)| registers.set(Reg(dst.0 as u32), word));
-        Ok(())
+        result.or_else(|stop| {
+            let mut variables = NO_RESULTS;
+            variables[..outputs].fill_with(|| self.heap.variable());
+            arguments.extend_from_slice(&variables[..outputs]);
+            self.handle(stop, site, &arguments).map(|()| variables)
+        })
     }
 }
 

@@ -10,6 +10,7 @@ mod image;
 mod interpreter;
 mod library;
 mod machine;
+mod native;
 mod observer;
 mod options;
 mod outcome;

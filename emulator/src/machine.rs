@@ -16,6 +16,7 @@ use crate::goal::Record;
 use crate::host::{Host, Link};
 use crate::image::Image;
 use crate::library;
+use crate::native::Tier;
 use crate::observer::Observer;
 use crate::options::{Engine, Options, Simulation};
 use crate::outcome::{Ending, Outcome, PeStats, Stats};
@@ -27,6 +28,7 @@ pub struct Machine {
     pub(crate) options: Options,
     pub(crate) heap: Arc<Heap>,
     pub(crate) image: Image,
+    pub(crate) native: Option<Tier>,
     pub(crate) atoms: Atoms,
     pub(crate) library: library::State,
     pub(crate) host: Link,
@@ -53,6 +55,7 @@ impl Machine {
         let heap = Heap::new(options.heap.clone(), pes, cores).map_err(heap_ending)?;
         let control = Control::new();
         Ok(Self {
+            native: Tier::new(&options, program.predicates.len()),
             atoms: Atoms::new(program.atoms.clone()),
             image: Image::load(program, &heap).map_err(heap_ending)?,
             heap,

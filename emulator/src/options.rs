@@ -44,6 +44,8 @@ pub struct Options {
     pub pes: Option<usize>,
     pub scheduler: Scheduler,
     pub engine: Engine,
+    /// Write the names of compiled predicates where `perf` looks for them.
+    pub perf_map: bool,
     /// Run the PEs on one thread in virtual time. They then always use the emulator.
     pub simulation: Option<Simulation>,
     pub heap: fghc_gc::Config,

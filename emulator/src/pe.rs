@@ -14,6 +14,7 @@ use crate::goal::{FIRST_PRIORITY, Record};
 use crate::image::{Action, Image};
 use crate::interpreter::{Flow, RUN_ON};
 use crate::machine::Machine;
+use crate::native;
 use crate::observer::{Event, Stepping};
 use crate::outcome::{Ending, PeStats};
 use crate::registers::RegisterFile;
@@ -58,6 +59,7 @@ pub struct Pe<'m> {
     /// Words allocated for goal records and hooks.
     pub control_words: u64,
     pub stepping: Stepping,
+    pub native: native::Context,
 }
 
 impl<'m> Pe<'m> {
@@ -85,6 +87,7 @@ impl<'m> Pe<'m> {
             steps: 0,
             control_words: 0,
             stepping: Stepping::default(),
+            native: native::Context::default(),
         }
     }
 
@@ -110,6 +113,9 @@ impl<'m> Pe<'m> {
     }
 
     fn reduce_goals(&mut self) -> Result<(), Halt> {
+        if let Some(tier) = &self.machine.native {
+            return self.reduce_natively(tier);
+        }
         while self.heap.countdown > 0 && self.next_goal()?.is_some() {
             match self.image.route(self.site).action {
                 Action::Code(entry) => {

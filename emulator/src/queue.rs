@@ -134,7 +134,7 @@ impl Pe<'_> {
     /// Takes the oldest goal of the present level, which has one.
     pub fn take_oldest(&mut self) -> Record {
         let words = self.heap.stack().words();
-        let size = if words[0].is(Tag::Object) { 1 } else { Fence(words[0]).arity() + 2 };
+        let size = Fence::words_of(words[0]);
         let frame = Arguments::from_slice(&words[..size]);
         self.heap.stack().drop_oldest(size);
         self.frame_to_record(&frame)
@@ -142,8 +142,7 @@ impl Pe<'_> {
 
     /// Takes the newest goal of the present level, which has one.
     pub fn take_newest(&mut self) -> Record {
-        let top = self.heap.stack().newest(1)[0];
-        let size = if top.is(Tag::Object) { 1 } else { Fence(top).arity() + 2 };
+        let size = Fence::words_of(self.heap.stack().newest(1)[0]);
         let frame = Arguments::from_slice(self.heap.stack().newest(size));
         self.heap.stack().drop_newest(size);
         self.frame_to_record(&frame)

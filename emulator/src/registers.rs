@@ -41,6 +41,10 @@ impl RegisterFile {
 pub struct Registers(*mut Word);
 
 impl Registers {
+    pub fn as_ptr(self) -> *const Word {
+        self.0
+    }
+
     #[inline(always)]
     pub fn get(self, src: impl Into<Src>) -> Word {
         // SAFETY: the operand is a validated one, or an argument of a validated site.

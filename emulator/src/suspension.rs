@@ -27,6 +27,15 @@ impl Pe<'_> {
         Ok(())
     }
 
+    /// Suspends the goal in the registers on one variable.
+    #[inline]
+    pub fn suspend_current_on(&mut self, variable: Word) {
+        let (registers, arity) = (self.registers.window(), self.image.route(self.site).arity);
+        let record = self.record(self.site, (0..arity).map(|index| registers.get(Reg(index))));
+        self.reasons.push(variable);
+        self.suspend(record, true);
+    }
+
     /// Hooks a new record on the reasons noted. If it `is_goal` of the program, and not a built-in
     /// stream that listens, then waiting for ever is a deadlock.
     #[inline]

@@ -50,6 +50,9 @@ pub struct MachineFlags {
     /// What runs the code
     #[arg(long, value_enum, default_value = "auto")]
     engine: EngineName,
+    /// Write /tmp/perf-PID.map, so that `perf` shows the names of compiled predicates
+    #[arg(long)]
+    perf_map: bool,
     /// Let integers wrap at 61 bits, where overflow would be an error
     #[arg(long)]
     wrap_integers: bool,
@@ -110,6 +113,7 @@ impl MachineFlags {
                 EngineName::Emulator => Engine::Emulator,
                 EngineName::Native => Engine::Native,
             },
+            perf_map: self.perf_map,
             simulation: self
                 .simulate
                 .then(|| Simulation { seed: self.seed.unwrap_or(0), most_steps: None }),

@@ -62,6 +62,19 @@ impl Pe<'_> {
         Ok(has_goals)
     }
 
+    /// The steps of another slice, if `end_turn` and the collector have nothing to do before it.
+    pub fn further_steps(&mut self) -> Option<i64> {
+        let machine = self.machine;
+        let is_needed = self.heap.must_stop()
+            || machine.control.has_news()
+            || machine.exchange.has_mail_for(self.id)
+            || self.may_share();
+        (!is_needed).then(|| {
+            self.begin_turn();
+            self.slice()
+        })
+    }
+
     /// An idle PE, running as a mutator, looks for a goal. Returns whether it is busy now.
     pub fn look_for_work(&mut self) -> bool {
         self.heap.set_alone(false);

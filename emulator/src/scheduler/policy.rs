@@ -42,6 +42,14 @@ impl Pe<'_> {
             && self.steps - self.sharing.gave_at >= self.backoff()
     }
 
+    /// Whether `share` could give a goal away.
+    pub fn may_share(&self) -> bool {
+        match self.machine.options.scheduler {
+            Scheduler::Length { .. } => self.machine.pes > 1,
+            Scheduler::Demand => self.is_asked_for_work(),
+        }
+    }
+
     /// How many steps to make before the next poll.
     pub fn slice(&self) -> i64 {
         (match self.machine.options.scheduler {

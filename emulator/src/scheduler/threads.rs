@@ -11,7 +11,7 @@ use crate::outcome::Ending;
 use crate::pe::{Halt, Pe};
 
 /// Machine code uses a part of it, and unwinds before it needs more.
-pub const STACK_BYTES: usize = 2 << 20;
+pub const STACK_BYTES: usize = 4 << 20;
 /// About 100 microseconds: longer than a busy PE takes to answer, so a PE that is wanted is awake.
 const IDLE_SPINS: u32 = 4000;
 

@@ -1,0 +1,238 @@
+//! How a predicate treats its arguments, from its code and from the goals seen while it warmed up.
+//!
+//! A habit only chooses among versions. Each version is right for every goal that fits its
+//! signature, so a wrong guess costs time and nothing else.
+
+use fghc_compiler::builtin::{Builtin, Need};
+use fghc_compiler::clause::PredicateId;
+use fghc_compiler::code::{Instruction, Key, Program, Reg, Src, Target};
+use fghc_gc::{Kind, Tag, Word, deref};
+
+use super::signature::{MAX_ARITY, MAX_OUTPUTS, Positions, Signature};
+use super::usage::Usage;
+use crate::image::Image;
+
+/// A predicate with more instructions is mostly a table, which the emulator indexes as fast.
+const MAX_INSTRUCTIONS: usize = 4000;
+
+/// What one PE has seen of a predicate's goals while it emulated them.
+#[derive(Clone, Copy, Default)]
+pub struct Profile {
+    /// Goals that found no version of their own.
+    pub heat: u32,
+    bound: Positions,
+    no_integers: Positions,
+    no_floats: Positions,
+}
+
+impl Profile {
+    #[inline]
+    pub fn sample(&mut self, arguments: &[Word]) {
+        for (position, &argument) in arguments.iter().enumerate() {
+            let term = deref(argument);
+            if !term.is(Tag::Variable) {
+                self.bound.add(position);
+                if !term.is(Tag::Integer) {
+                    self.no_integers.add(position);
+                }
+                if !term.is_object(Kind::Float) {
+                    self.no_floats.add(position);
+                }
+            }
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Habit {
+    pub is_compilable: bool,
+    /// No guard reads them, and a body may bind them.
+    pub outputs: Positions,
+    /// The outputs that no goal was seen to come with bound.
+    pub results: Positions,
+    /// The results to which a loop that calls nothing else writes a stream.
+    pub streams: Positions,
+    pub integers: Positions,
+    pub floats: Positions,
+}
+
+impl Habit {
+    pub fn new(survey: &Survey, profile: &Profile) -> Self {
+        let mut outputs = survey.binds.without(survey.tests);
+        while outputs.len() > MAX_OUTPUTS {
+            let least_likely = Positions(outputs.0 & profile.bound.0);
+            let from = if least_likely.is_empty() { outputs } else { least_likely };
+            outputs.0 &= !(1 << from.0.trailing_zeros());
+        }
+        let results = outputs.without(profile.bound);
+        let others = survey.others.with(outputs);
+        Self {
+            is_compilable: survey.is_compilable,
+            outputs,
+            results,
+            streams: Positions(survey.streams.0 & results.0),
+            integers: survey.integers.without(others.with(survey.floats).with(profile.no_integers)),
+            floats: survey.floats.without(others.with(survey.integers).with(profile.no_floats)),
+        }
+    }
+
+    pub fn signature(&self, outputs: Positions, is_typed: bool) -> Signature {
+        match is_typed {
+            true => Signature { outputs, integers: self.integers, floats: self.floats },
+            false => Signature { outputs, ..Signature::default() },
+        }
+    }
+}
+
+/// What a predicate's code does with each argument.
+#[derive(Clone, Default)]
+pub struct Survey {
+    is_compilable: bool,
+    tests: Positions,
+    binds: Positions,
+    streams: Positions,
+    integers: Positions,
+    floats: Positions,
+    /// Matched against something that is no number.
+    others: Positions,
+}
+
+/// An argument of a predicate.
+type Place = (PredicateId, usize);
+
+impl Survey {
+    /// One for each predicate of the program.
+    pub fn all(image: &Image) -> Vec<Self> {
+        let mut passes = Vec::new();
+        let ids = (0..image.program.predicates.len() as u32).map(PredicateId);
+        let mut surveys: Vec<_> = ids.map(|id| Self::new(image, id, &mut passes)).collect();
+        // Whoever passes an argument to a place that binds it, binds it too.
+        let key = |(id, position): Place| (id.0, position);
+        passes.sort_unstable_by_key(|&(to, _)| key(to));
+        let binds =
+            |surveys: &[Self], (id, position): Place| surveys[id.0 as usize].binds.has(position);
+        let mut agenda: Vec<_> =
+            passes.iter().filter(|pass| binds(&surveys, pass.0)).map(|pass| pass.1).collect();
+        while let Some(place) = agenda.pop() {
+            if !binds(&surveys, place) {
+                surveys[place.0.0 as usize].binds.add(place.1);
+                let first = passes.partition_point(|&(to, _)| key(to) < key(place));
+                let callers = passes[first..].iter().take_while(|pass| pass.0 == place);
+                agenda.extend(callers.map(|pass| pass.1));
+            }
+        }
+        surveys
+    }
+
+    /// Adds to `passes` each place that gets one of its arguments, with that argument.
+    fn new(image: &Image, id: PredicateId, passes: &mut Vec<(Place, Place)>) -> Self {
+        let (program, predicate) = (&image.program, image.program.predicate(id));
+        let arity = predicate.signature.arity as usize;
+        let size = predicate.code.len();
+        if size == 0 || size > MAX_INSTRUCTIONS || arity > MAX_ARITY {
+            return Self::default();
+        }
+        let mut survey = Self { is_compilable: true, ..Self::default() };
+        let own: Vec<_> = (0..arity).map(Some).collect();
+        // The argument that each register holds.
+        let mut holds = own.clone();
+        let (mut is_in_body, mut is_plain_loop) = (false, true);
+        for at in predicate.code.clone() {
+            let instruction = program.instructions[at as usize];
+            let usage = Usage::of(program, instruction);
+            let argument =
+                |holds: &[Option<usize>], src: Src| *holds.get(src.register()?.0 as usize)?;
+            let read: Vec<_> = usage.reads.iter().map(|&src| argument(&holds, src)).collect();
+            if !is_in_body {
+                read.iter().flatten().for_each(|&position| survey.tests.add(position));
+            }
+            survey.note_types(image, instruction, &read);
+            usage.writes.iter().for_each(|&reg| hold(&mut holds, reg, None));
+            let mut pass = |site, arguments: &[Option<usize>]| {
+                let route = image.route(site);
+                for (to, from) in arguments.iter().take(route.arity as usize).enumerate() {
+                    passes.extend(from.map(|from| ((route.predicate, to), (id, from))));
+                }
+            };
+            match instruction {
+                Instruction::Test { op: Builtin::DisplayConsole, .. } => return Self::default(),
+                Instruction::Commit { .. } => is_in_body = true,
+                Instruction::Move { dst, .. } => hold(&mut holds, dst, read[0]),
+                Instruction::GetValue { .. } => {
+                    read.iter().flatten().for_each(|&position| survey.binds.add(position));
+                }
+                Instruction::GetListValue { .. } => read[0].into_iter().for_each(|position| {
+                    survey.binds.add(position);
+                    survey.streams.add(position);
+                }),
+                Instruction::EnqueueGoal { site, .. } => {
+                    is_plain_loop = false;
+                    pass(site, &read);
+                }
+                Instruction::Execute { site, moves, .. } => {
+                    for &[dst, src] in program.operands(moves).as_chunks().0 {
+                        let moved = argument(&holds, src);
+                        hold(&mut holds, Reg(dst.0 as u32), moved);
+                    }
+                    is_plain_loop &= image.route(site).predicate == id;
+                    pass(site, &holds);
+                }
+                _ => {}
+            }
+            if matches!(instruction, Instruction::Execute { .. } | Instruction::Proceed {}) {
+                is_in_body = false;
+                holds.clone_from(&own);
+            }
+        }
+        if !is_plain_loop {
+            survey.streams = Positions::default();
+        }
+        survey
+    }
+
+    /// `read` has, for each operand, the argument that it is.
+    fn note_types(&mut self, image: &Image, instruction: Instruction, read: &[Option<usize>]) {
+        let program: &Program = &image.program;
+        let of_constants =
+            |are_integers| if are_integers { &[Need::Integer] } else { &[Need::Bound] };
+        let needs: &[Need] = match instruction {
+            Instruction::WaitInteger { .. } => &[Need::Integer],
+            Instruction::WaitFloat { .. } => &[Need::Float],
+            Instruction::WaitList { .. } | Instruction::WaitFunctor { .. } => &[Need::Bound],
+            Instruction::WaitConstant { constant, .. } => of_constants(
+                constant
+                    .constant()
+                    .is_some_and(|id| image.constants[id.0 as usize].is(Tag::Integer)),
+            ),
+            Instruction::Switch { table, .. } => of_constants(
+                program.switches[table.0 as usize]
+                    .iter()
+                    .all(|case| matches!(case.0, Key::Integer(_))),
+            ),
+            Instruction::Test { op, .. } | Instruction::Compute { op, .. } => op.needs(),
+            Instruction::CallBuiltin { site, .. } => match program.site(site).target {
+                Target::Builtin { builtin, .. } => builtin.needs(),
+                _ => &[],
+            },
+            _ => &[],
+        };
+        for (need, position) in needs.iter().zip(read) {
+            match (need, *position) {
+                (Need::Integer, Some(position)) => self.integers.add(position),
+                (Need::Float, Some(position)) => self.floats.add(position),
+                (Need::Bound, Some(position)) => self.others.add(position),
+                (Need::Any, _) | (_, None) => {}
+            }
+        }
+    }
+}
+
+fn hold(holds: &mut Vec<Option<usize>>, register: Reg, argument: Option<usize>) {
+    let index = register.0 as usize;
+    if index >= holds.len() && argument.is_some() {
+        holds.resize(index + 1, None);
+    }
+    if let Some(held) = holds.get_mut(index) {
+        *held = argument;
+    }
+}

@@ -1,0 +1,191 @@
+//! Cranelift, and the memory for code. A page is writable until `finish`, and executable only after.
+
+use std::fs::File;
+use std::io::{self, Write};
+
+use cranelift_codegen::control::ControlPlane;
+use cranelift_codegen::ir::{self, FuncRef, Function};
+use cranelift_codegen::isa::TargetFrontendConfig;
+use cranelift_codegen::settings::{self, Configurable};
+use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
+use cranelift_module::{FuncId, Module, ModuleError, ModuleReloc, default_libcall_names};
+use rustc_hash::FxHashMap;
+
+use super::signature::{Positions, Signature};
+use super::translate::stubs;
+
+/// Address space for all code, so that every call is a near one.
+const ARENA_BYTES: usize = 64 << 20;
+/// With the steps between two polls, this bounds the machine stack.
+pub const MAX_FRAME_BYTES: usize = 768;
+
+pub struct Jit {
+    /// `None` only while it is dropped.
+    module: Option<JITModule>,
+    context: cranelift_codegen::Context,
+    is_closed: bool,
+    detour: Option<FuncId>,
+    entrances: FxHashMap<(usize, Signature), FuncId>,
+    perf_map: Option<File>,
+    /// Defined since the last `finish`, with their sizes and names.
+    fresh: Vec<(FuncId, usize, String)>,
+}
+
+fn module_error(error: ModuleError) -> io::Error {
+    match error {
+        ModuleError::Allocation { .. } | ModuleError::Backend(_) => {
+            io::ErrorKind::OutOfMemory.into()
+        }
+        other => io::Error::other(other.to_string()),
+    }
+}
+
+impl Jit {
+    /// Fails on a processor that Cranelift lacks, and where the system grants no memory for code.
+    pub fn new(writes_perf_map: bool) -> io::Result<Self> {
+        // Only these have both a pinned register and the convention that preserves all others.
+        if !cfg!(any(target_arch = "x86_64", target_arch = "aarch64")) {
+            return Err(io::ErrorKind::Unsupported.into());
+        }
+        let mut flags = settings::builder();
+        for (name, value) in [
+            ("opt_level", "speed"),
+            ("enable_pinned_reg", "true"),
+            ("preserve_frame_pointers", "true"),
+            ("unwind_info", "false"),
+            ("enable_verifier", if cfg!(debug_assertions) { "true" } else { "false" }),
+        ] {
+            flags.set(name, value).map_err(io::Error::other)?;
+        }
+        let host = cranelift_native::builder().map_err(io::Error::other)?;
+        let isa = host.finish(settings::Flags::new(flags)).map_err(io::Error::other)?;
+        let mut builder = JITBuilder::with_isa(isa, default_libcall_names());
+        let arena = ArenaMemoryProvider::new_with_size(ARENA_BYTES).map_err(io::Error::other)?;
+        builder.memory_provider(Box::new(arena));
+        // `perf` looks for the file under this name.
+        let path = format!("/tmp/perf-{}.map", std::process::id());
+        Ok(Self {
+            module: Some(JITModule::new(builder)),
+            context: cranelift_codegen::Context::new(),
+            is_closed: false,
+            detour: None,
+            entrances: FxHashMap::default(),
+            perf_map: writes_perf_map.then(|| create_afresh(&path).ok()).flatten(),
+            fresh: Vec::new(),
+        })
+    }
+
+    fn module(&mut self) -> &mut JITModule {
+        self.module.as_mut().expect("the module is there until the drop")
+    }
+
+    pub fn close(&mut self) {
+        self.is_closed = true;
+    }
+
+    pub fn check_open(&self) -> io::Result<()> {
+        if self.is_closed { Err(io::ErrorKind::OutOfMemory.into()) } else { Ok(()) }
+    }
+
+    pub fn target(&mut self) -> TargetFrontendConfig {
+        self.module().target_config()
+    }
+
+    pub fn declare(&mut self, convention: &ir::Signature) -> io::Result<FuncId> {
+        self.module().declare_anonymous_function(convention).map_err(module_error)
+    }
+
+    pub fn import(&mut self, callee: FuncId, caller: &mut Function) -> FuncRef {
+        self.module().declare_func_in_func(callee, caller)
+    }
+
+    /// Returns false, and defines nothing, if the function's frame would be too large.
+    pub fn define(&mut self, id: FuncId, function: Function, name: &str) -> io::Result<bool> {
+        let Self { module: Some(module), context, .. } = self else { return Ok(false) };
+        context.clear();
+        context.func = function;
+        let compiled = context.compile(module.isa(), &mut ControlPlane::default());
+        compiled.map_err(|error| io::Error::other(format!("{name}: {:?}", error.inner)))?;
+        let Some(buffer) = context.compiled_code().map(|code| &code.buffer) else {
+            return Ok(false);
+        };
+        if buffer
+            .frame_layout()
+            .is_some_and(|frame| frame.frame_to_fp_offset as usize > MAX_FRAME_BYTES)
+        {
+            return Ok(false);
+        }
+        let relocate = |reloc| ModuleReloc::from_mach_reloc(reloc, &context.func, id);
+        let relocations: Vec<_> = buffer.relocs().iter().map(relocate).collect();
+        let alignment = u64::from(buffer.alignment).max(32);
+        module
+            .define_function_bytes(id, alignment, buffer.data(), &relocations)
+            .map_err(module_error)?;
+        self.fresh.push((id, buffer.data().len(), name.into()));
+        Ok(true)
+    }
+
+    fn define_stub(&mut self, function: Function, name: &str) -> io::Result<FuncId> {
+        let id = self.declare(&function.signature)?;
+        match self.define(id, function, name)? {
+            true => Ok(id),
+            false => Err(io::Error::other(format!("the frame of the {name} is too large"))),
+        }
+    }
+
+    /// See [`stubs::detour`].
+    pub fn detour(&mut self) -> io::Result<FuncId> {
+        if let Some(id) = self.detour {
+            return Ok(id);
+        }
+        let function = stubs::detour(self.target());
+        let id = self.define_stub(function, "detour to the runtime")?;
+        Ok(*self.detour.insert(id))
+    }
+
+    /// See [`stubs::entrance`].
+    pub fn entrance(&mut self, arity: usize, signature: Signature) -> io::Result<FuncId> {
+        let shape = Signature { integers: Positions::default(), ..signature };
+        if let Some(&id) = self.entrances.get(&(arity, shape)) {
+            return Ok(id);
+        }
+        let function = stubs::entrance(self.target(), arity, shape);
+        let id = self.define_stub(function, "entrance to machine code")?;
+        self.entrances.insert((arity, shape), id);
+        Ok(id)
+    }
+
+    /// Makes all that has been defined executable.
+    pub fn finish(&mut self) -> io::Result<()> {
+        self.module().finalize_definitions().map_err(module_error)?;
+        for (id, size, name) in std::mem::take(&mut self.fresh) {
+            let address = self.address(id);
+            if let Some(map) = &mut self.perf_map {
+                let line =
+                    format!("{address:x} {size:x} {}\n", name.replace(char::is_control, " "));
+                // Without its line, a function only goes unnamed in the profile.
+                let _ = map.write_all(line.as_bytes());
+            }
+        }
+        Ok(())
+    }
+
+    pub fn address(&mut self, id: FuncId) -> usize {
+        self.module().get_finalized_function(id) as usize
+    }
+}
+
+/// The folder is shared, so a link that someone left under the name is not followed.
+fn create_afresh(path: &str) -> io::Result<File> {
+    let _ = std::fs::remove_file(path);
+    File::create_new(path)
+}
+
+impl Drop for Jit {
+    fn drop(&mut self) {
+        if let Some(module) = self.module.take() {
+            // SAFETY: the machine owns this, and its PEs, which borrow it, are gone.
+            unsafe { module.free_memory() };
+        }
+    }
+}

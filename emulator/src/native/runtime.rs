@@ -1,0 +1,173 @@
+//! The border with machine code: the call into it, and the functions that it calls.
+//!
+//! Each of those takes the PE first, which machine code keeps in a pinned register. Further words
+//! pass through the PE's cells. None collects.
+
+use std::mem::{self, offset_of};
+
+use fghc_compiler::builtin::Builtin;
+use fghc_compiler::code::{Reg, SiteId};
+use fghc_gc::{Mutator, Tag, Word, deref};
+
+use super::signature::{MAX_ARITY, MAX_OUTPUTS, Positions};
+use super::versions::Version;
+use crate::builtins::array::Array;
+use crate::builtins::{Stop, arithmetic};
+use crate::pe::{Arguments, Pe};
+use crate::unify::Verdict;
+
+pub const CELLS: usize = MAX_ARITY;
+
+/// Where machine code finds things in the PE.
+pub mod offset {
+    use super::*;
+
+    const HEAP: usize = offset_of!(Pe, heap);
+    pub const COUNTDOWN: i32 = offset_of!(Pe, heap.countdown) as i32;
+    pub const TOP: i32 = (HEAP + Mutator::TOP_OFFSET) as i32;
+    pub const LIMIT: i32 = (HEAP + Mutator::LIMIT_OFFSET) as i32;
+    pub const PRIVATE_START: i32 = (HEAP + Mutator::PRIVATE_START_OFFSET) as i32;
+    pub const PRIVATE_BYTES: i32 = (HEAP + Mutator::PRIVATE_BYTES_OFFSET) as i32;
+    pub const SITE: i32 = offset_of!(Pe, site) as i32;
+    pub const UNCOUNTED: i32 = offset_of!(Pe, uncounted) as i32;
+
+    pub const fn cell(index: usize) -> i32 {
+        (offset_of!(Pe, native.cells) + index * size_of::<Word>()) as i32
+    }
+}
+
+/// Why machine code hands a goal over. Any other reason is the one variable that it waits for.
+pub mod reason {
+    use fghc_gc::Word;
+
+    /// The goal has not been tried.
+    pub const DISPATCH: Word = Word::integer(0);
+    /// Its next reduction is the emulator's to make.
+    pub const EMULATE: Word = Word::integer(1);
+    /// No clause is for it. The emulator reports that, once all outputs are bound.
+    pub const FAIL: Word = Word::integer(2);
+}
+
+/// What a guard's test found.
+pub mod answer {
+    pub const YES: i64 = 0;
+    pub const NO: i64 = 1;
+    pub const ASK_EMULATOR: i64 = 2;
+}
+
+/// Runs the goal in the registers, which fits the version, and returns its outputs.
+#[inline(always)]
+pub fn call(pe: &mut Pe, version: &Version) -> [Word; MAX_OUTPUTS] {
+    type Entrance = unsafe extern "C" fn(*mut Pe, usize, *const Word, *mut Word);
+    let mut outputs = [Word::default(); MAX_OUTPUTS];
+    if let Some((entrance, code)) = version.addresses() {
+        let arguments = pe.registers.window().as_ptr();
+        // SAFETY: a published entrance has this type and was made for the signature of `code`, and
+        // both live as long as the machine. Nothing else uses the PE until the call returns.
+        unsafe {
+            mem::transmute::<usize, Entrance>(entrance)(pe, code, arguments, outputs.as_mut_ptr())
+        };
+    }
+    outputs
+}
+
+pub extern "C" fn refill(pe: &mut Pe) {
+    pe.refill();
+}
+
+pub extern "C" fn ensure(pe: &mut Pe, words: usize) {
+    pe.heap.ensure(words);
+}
+
+/// Takes over the goal of the PE's site, whose arguments are in the cells, `floats` unboxed. Leaves
+/// the values of `outputs` in the first cells.
+pub extern "C" fn hand_over(pe: &mut Pe, why: Word, outputs: Positions, floats: Positions) {
+    let registers = pe.registers.window();
+    for position in 0..pe.image.route(pe.site).arity {
+        registers.set(Reg(position), pe.native.cells[position as usize]);
+    }
+    for position in floats.iter() {
+        let value = f64::from_bits(pe.native.cells[position].bits());
+        registers.set(Reg(position as u32), pe.heap.float(value));
+    }
+    let mut variables = [Word::default(); MAX_OUTPUTS];
+    for (variable, position) in variables.iter_mut().zip(outputs.iter()) {
+        *variable = pe.heap.variable();
+        registers.set(Reg(position as u32), *variable);
+    }
+    let result = if pe.native.has_halted {
+        Ok(())
+    } else if why.is(Tag::Variable) {
+        pe.spend(1);
+        pe.suspend_current_on(why);
+        Ok(())
+    } else if why == reason::FAIL {
+        pe.spill(true);
+        Ok(())
+    } else {
+        pe.run_within(why == reason::EMULATE)
+    };
+    pe.resume_machine_code(result);
+    for (cell, &variable) in pe.native.cells.iter_mut().zip(&variables[..outputs.len()]) {
+        *cell = deref(variable);
+    }
+}
+
+pub extern "C" fn unify(pe: &mut Pe, left: Word, right: Word, site: u64) {
+    if !pe.native.has_halted {
+        let result = pe.unify(left, right, SiteId(site as u32));
+        pe.resume_machine_code(result);
+    }
+}
+
+/// A body builtin, from the first cells to the first cells.
+pub extern "C" fn builtin(pe: &mut Pe, site: u64, inputs: usize, outputs: usize) {
+    let inputs = Arguments::from_slice(&pe.native.cells[..inputs]);
+    let mut results = [Word::default(); 2];
+    if !pe.native.has_halted {
+        let result = pe.start_builtin(SiteId(site as u32), inputs, outputs);
+        pe.resume_machine_code(result.map(|given| results = given));
+    }
+    pe.native.cells[..2].copy_from_slice(&results);
+}
+
+/// A guard builtin, from the first cells to the first cells.
+pub extern "C" fn test(pe: &mut Pe, op: usize, inputs: usize) -> i64 {
+    let mut inputs = Arguments::from_slice(&pe.native.cells[..inputs]);
+    match pe.builtin(Builtin::ALL[op], &mut inputs) {
+        Ok(results) => {
+            pe.native.cells[..2].copy_from_slice(&results);
+            answer::YES
+        }
+        Err(Stop::Refuse(_)) => answer::NO,
+        Err(_) => answer::ASK_EMULATOR,
+    }
+}
+
+/// Leaves the answer in the first cell.
+pub extern "C" fn equal(pe: &mut Pe, left: Word, right: Word) {
+    let answer = match pe.equal(left, right) {
+        Verdict::Yes => answer::YES,
+        Verdict::No => answer::NO,
+        Verdict::Undecided => answer::ASK_EMULATOR,
+    };
+    pe.reasons.clear();
+    pe.native.cells[0] = Word::from_bits(answer as u64);
+}
+
+pub extern "C" fn float_operation(op: usize, x: f64, y: f64) -> f64 {
+    arithmetic::float_operation(Builtin::ALL[op], x, y)
+}
+
+/// Leaves the element in the first cell. The index is within the array.
+pub extern "C" fn read_array(pe: &mut Pe, array: Word, index: Word) {
+    pe.native.cells[0] = pe.read_array(Array(array), index.value() as usize);
+}
+
+/// Returns the new version, and leaves the old element in the first cell. The index is within the
+/// array, and the element fit for it.
+pub extern "C" fn update_array(pe: &mut Pe, array: Word, index: Word, element: Word) -> Word {
+    let [old, version] = pe.update_array(Array(array), index.value() as usize, element);
+    pe.native.cells[0] = old;
+    version
+}

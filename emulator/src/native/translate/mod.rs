@@ -1,0 +1,435 @@
+//! One version of a predicate, from KL1-B code to Cranelift's.
+//!
+//! ```text
+//! header:  if the countdown has run out and the runtime gives no more: exit
+//!          guards; one that would wait, or cannot go on here: exit
+//! clause:  early builtins; commit; unifications; calls
+//!          return the outputs, or jump to the header with new arguments
+//! exit:    hand the goal over to the runtime, and return what it gives for the outputs
+//! ```
+//!
+//! A version whose last call fills in a part of an output is *threaded*: it keeps for each output
+//! the address where the value belongs, so that call is a loop too (Friedman and Wise, 1975).
+
+mod arrays;
+mod body;
+mod call;
+mod guard;
+mod heap;
+mod numbers;
+mod operations;
+pub mod stubs;
+mod switch;
+mod term;
+
+use std::io;
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{F64, I32, I64};
+use cranelift_codegen::ir::{
+    self, AbiParam, Block, BlockArg, FuncRef, Function, InstBuilder, MemFlagsData, StackSlot,
+    StackSlotData, StackSlotKind, Type, UserFuncName, Value,
+};
+use cranelift_codegen::isa::CallConv;
+use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
+use cranelift_module::FuncId;
+use fghc_compiler::clause::PredicateId;
+use fghc_compiler::code::SiteId;
+use fghc_gc::Word;
+use rustc_hash::FxHashMap;
+
+use self::guard::{Exit, Registers};
+pub use self::operations::is_inline;
+use self::term::{Escapes, Known, Term};
+use super::compile::Batch;
+use super::plan::Plan;
+use super::runtime::{self, offset, reason};
+use super::signature::{Positions, Signature};
+use crate::image::Image;
+
+/// The goals that a version is for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Goal {
+    pub predicate: PredicateId,
+    pub arity: usize,
+    pub signature: Signature,
+}
+
+pub fn convention(arity: usize, signature: Signature) -> ir::Signature {
+    let mut convention = ir::Signature::new(CallConv::Tail);
+    let input = |position| AbiParam::new(if signature.floats.has(position) { F64 } else { I64 });
+    convention.params.extend(signature.inputs(arity).map(input));
+    convention.returns.extend(signature.outputs.iter().map(|_| AbiParam::new(I64)));
+    convention
+}
+
+pub fn version(batch: &mut Batch, goal: Goal) -> io::Result<Function> {
+    let mut wants_threading = false;
+    let function = build(batch, goal, |translator, arguments| {
+        translator.predicate(arguments, false)?;
+        wants_threading = translator.wants_threading;
+        Ok(())
+    })?;
+    match wants_threading {
+        true => build(batch, goal, |translator, arguments| translator.predicate(arguments, true)),
+        false => Ok(function),
+    }
+}
+
+/// A version that leaves every goal to the emulator.
+pub fn stand_in(batch: &mut Batch, goal: Goal) -> io::Result<Function> {
+    build(batch, goal, |translator, arguments| {
+        let why = translator.constant(reason::EMULATE);
+        translator.hand_over_own(&arguments, why);
+        Ok(())
+    })
+}
+
+fn build(
+    batch: &mut Batch,
+    goal: Goal,
+    fill: impl FnOnce(&mut Translator, Vec<Value>) -> io::Result<()>,
+) -> io::Result<Function> {
+    let convention = convention(goal.arity, goal.signature);
+    let mut function = Function::with_name_signature(UserFuncName::default(), convention);
+    let mut context = FunctionBuilderContext::new();
+    let mut b = FunctionBuilder::new(&mut function, &mut context);
+    let (target, detour) = (batch.jit.target(), batch.jit.detour()?);
+    let entry = b.create_block();
+    b.append_block_params_for_function_params(entry);
+    b.switch_to_block(entry);
+    b.seal_block(entry);
+    let arguments = b.block_params(entry).to_vec();
+    let mut translator = Translator {
+        image: &batch.machine.image,
+        batch,
+        own: goal,
+        countdown: b.declare_var(I64),
+        b,
+        detour,
+        imports: FxHashMap::default(),
+        escapes: Escapes::default(),
+        header: entry,
+        threads: None,
+        wants_threading: false,
+        inline_budget: call::INLINE_BUDGET,
+    };
+    fill(&mut translator, arguments)?;
+    translator.b.seal_all_blocks();
+    translator.b.finalize(target);
+    Ok(function)
+}
+
+/// Where the outputs of a threaded version go.
+struct Threads {
+    /// A word for each output, and one for a value that no one wants.
+    roots: StackSlot,
+    /// For each output, the address for its value.
+    places: Vec<Variable>,
+}
+
+struct Translator<'f, 'b, 'a> {
+    b: FunctionBuilder<'f>,
+    batch: &'b mut Batch<'a>,
+    image: &'a Image,
+    own: Goal,
+    /// A copy of the PE's countdown, read again after every call.
+    countdown: Variable,
+    detour: FuncId,
+    imports: FxHashMap<FuncId, FuncRef>,
+    escapes: Escapes,
+    header: Block,
+    threads: Option<Threads>,
+    wants_threading: bool,
+    /// How many more instructions of other predicates may be copied into this one.
+    inline_budget: usize,
+}
+
+impl Translator<'_, '_, '_> {
+    fn predicate(&mut self, arguments: Vec<Value>, is_threaded: bool) -> io::Result<()> {
+        if is_threaded {
+            self.start_threads();
+        }
+        self.reload_countdown();
+        let types: Vec<_> = arguments.iter().map(|&value| self.type_of(value)).collect();
+        let (exit, start, poll) = (self.cold_block(), self.b.create_block(), self.cold_block());
+        let why = self.b.append_block_param(exit, I64);
+        let exit_arguments = self.add_params(exit, &types);
+        self.header = self.b.create_block();
+        let inputs = self.add_params(self.header, &types);
+        self.jump(self.header, &arguments);
+
+        self.b.switch_to_block(self.header);
+        let registers = self.own_registers(&inputs);
+        self.branch_on_countdown(start, poll);
+        self.b.switch_to_block(poll);
+        self.detour(runtime::refill as *const (), &[]);
+        let spill = self.cold_block();
+        self.branch_on_countdown(start, spill);
+        self.b.switch_to_block(start);
+        let (clauses, mut exits) = self.guards(self.own.predicate, registers.clone());
+        exits.push(Exit::new(spill, registers, reason::DISPATCH));
+
+        for clause in clauses {
+            let Some(plan) = Plan::new(self.image, clause.at, self.own.signature.outputs) else {
+                exits.push(Exit::new(clause.block, clause.registers, reason::EMULATE));
+                continue;
+            };
+            self.b.switch_to_block(clause.block);
+            let stall = self.own_body(&plan, &clause.registers)?;
+            exits.extend(stall.map(|block| Exit::new(block, clause.registers, reason::EMULATE)));
+        }
+        for Exit { block, registers, why } in exits {
+            self.b.switch_to_block(block);
+            let mut values = vec![self.word(why)];
+            values.extend(self.pass(self.own, |position| registers.get(position)));
+            self.jump(exit, &values);
+        }
+        self.b.switch_to_block(exit);
+        self.hand_over_own(&exit_arguments, why);
+        Ok(())
+    }
+
+    fn start_threads(&mut self) {
+        let count = self.own.signature.outputs.len();
+        let size = (count + 1) * size_of::<Word>();
+        let slot = StackSlotData::new(StackSlotKind::ExplicitSlot, size as u32, 3);
+        let roots = self.b.create_sized_stack_slot(slot);
+        let place = |index: usize| {
+            let (place, root) =
+                (self.b.declare_var(I64), self.b.ins().stack_addr(I64, roots, words(index)));
+            self.b.def_var(place, root);
+            place
+        };
+        let places = (0..count).map(place).collect();
+        self.threads = Some(Threads { roots, places });
+    }
+
+    fn own_registers(&self, inputs: &[Value]) -> Registers {
+        let (signature, mut registers) = (self.own.signature, Registers::default());
+        for (position, &value) in signature.inputs(self.own.arity).zip(inputs) {
+            let term = match position {
+                _ if signature.floats.has(position) => Term::Float { value, boxed: None },
+                _ if signature.integers.has(position) => Term::Word(value, Known::Integer),
+                _ => Term::Word(value, Known::Nothing),
+            };
+            registers.set(position, term);
+        }
+        registers
+    }
+
+    /// The values that a version takes, from terms known to fit it.
+    fn pass(&mut self, goal: Goal, term_at: impl Fn(usize) -> Term) -> Vec<Value> {
+        let value = |position| match goal.signature.floats.has(position) {
+            true => self.require_float(term_at(position)).1,
+            false => self.word(term_at(position)),
+        };
+        goal.signature.inputs(goal.arity).map(value).collect()
+    }
+
+    fn hand_over_own(&mut self, inputs: &[Value], why: Value) {
+        let registers = self.own_registers(inputs);
+        let arguments: Vec<_> =
+            (0..self.own.arity).map(|position| registers.get(position)).collect();
+        let outputs = self.hand_over(&arguments, why);
+        self.deliver(&outputs);
+    }
+
+    /// Gives the runtime the goal of the PE's site. Returns the values of its absent arguments.
+    fn hand_over(&mut self, arguments: &[Term], why: Value) -> Vec<Value> {
+        let (mut outputs, mut floats) = (Positions::default(), Positions::default());
+        for (position, &term) in arguments.iter().enumerate() {
+            let value = match term {
+                Term::Absent => {
+                    outputs.add(position);
+                    continue;
+                }
+                Term::Float { value, boxed: None } => {
+                    floats.add(position);
+                    value
+                }
+                _ => self.word(term),
+            };
+            self.store_in_pe(offset::cell(position), value);
+        }
+        let sets = [outputs, floats].map(|set| self.b.ins().iconst(I64, set.0 as i64));
+        self.call_runtime(runtime::hand_over as *const (), &[why, sets[0], sets[1]], None);
+        (0..outputs.len()).map(|index| self.load_from_pe(offset::cell(index))).collect()
+    }
+
+    /// Returns from the function, with these values for the outputs.
+    fn deliver(&mut self, values: &[Value]) {
+        let mut values = values.to_vec();
+        if let Some(Threads { roots, places }) = &self.threads {
+            for (&value, &place) in values.iter().zip(places) {
+                let address = self.b.use_var(place);
+                self.b.ins().store(MemFlagsData::trusted(), value, address, 0);
+            }
+            for (index, value) in values.iter_mut().enumerate() {
+                *value = self.b.ins().stack_load(I64, I64, *roots, words(index));
+            }
+        }
+        self.b.ins().return_(&values);
+    }
+
+    fn branch_on_countdown(&mut self, some_left: Block, none_left: Block) {
+        let has_steps = self.has_steps();
+        self.branch(has_steps, some_left, none_left);
+    }
+
+    fn has_steps(&mut self) -> Value {
+        let countdown = self.b.use_var(self.countdown);
+        self.b.ins().icmp_imm_s(IntCC::SignedGreaterThan, countdown, 0)
+    }
+
+    fn count_step(&mut self) {
+        let countdown = self.b.use_var(self.countdown);
+        let countdown = self.b.ins().iadd_imm_s(countdown, -1);
+        self.b.def_var(self.countdown, countdown);
+        self.store_in_pe(offset::COUNTDOWN, countdown);
+    }
+
+    fn reload_countdown(&mut self) {
+        let countdown = self.load_from_pe(offset::COUNTDOWN);
+        self.b.def_var(self.countdown, countdown);
+    }
+
+    fn set_site(&mut self, site: SiteId) {
+        let site = self.b.ins().iconst(I32, i64::from(site.0));
+        self.store_in_pe(offset::SITE, site);
+    }
+
+    fn load_from_pe(&mut self, offset: i32) -> Value {
+        let pe = self.b.ins().get_pinned_reg(I64);
+        self.load(pe, offset)
+    }
+
+    fn store_in_pe(&mut self, offset: i32, value: Value) {
+        let pe = self.b.ins().get_pinned_reg(I64);
+        self.b.ins().store(MemFlagsData::trusted(), value, pe, offset);
+    }
+
+    fn load(&mut self, base: Value, offset: i32) -> Value {
+        self.b.ins().load(I64, MemFlagsData::trusted(), base, offset)
+    }
+
+    /// Reads a cell that another PE may write.
+    fn load_shared(&mut self, address: Value) -> Value {
+        self.b.ins().atomic_load(I64, MemFlagsData::trusted(), address)
+    }
+
+    /// Calls a function of the runtime that takes the PE and `arguments`.
+    fn call_runtime(
+        &mut self,
+        function: *const (),
+        arguments: &[Value],
+        result: Option<Type>,
+    ) -> Option<Value> {
+        let mut all = vec![self.b.ins().get_pinned_reg(I64)];
+        all.extend(arguments);
+        let result = self.call_rust(function, &all, result);
+        self.reload_countdown();
+        result
+    }
+
+    fn call_rust(
+        &mut self,
+        function: *const (),
+        arguments: &[Value],
+        result: Option<Type>,
+    ) -> Option<Value> {
+        let mut convention = ir::Signature::new(self.batch.jit.target().default_call_conv);
+        convention.params.extend(arguments.iter().map(|&value| AbiParam::new(self.type_of(value))));
+        convention.returns.extend(result.map(AbiParam::new));
+        let (convention, address) =
+            (self.b.import_signature(convention), self.number(function as usize));
+        let call = self.b.ins().call_indirect(convention, address, arguments);
+        self.b.inst_results(call).first().copied()
+    }
+
+    /// As `call_runtime`, for a rare case: it costs the code around it no registers.
+    fn detour(&mut self, function: *const (), arguments: &[Value]) {
+        let mut all = vec![self.number(function as usize)];
+        all.extend(arguments);
+        all.resize(1 + stubs::DETOUR_ARGUMENTS, all[0]);
+        let detour = self.import(self.detour);
+        self.b.ins().call(detour, &all);
+        self.reload_countdown();
+    }
+
+    fn import(&mut self, function: FuncId) -> FuncRef {
+        *self.imports.entry(function).or_insert_with(|| {
+            let import = self.batch.jit.import(function, self.b.func);
+            // All code lies in one arena.
+            self.b.func.dfg.ext_funcs[import].colocated = true;
+            import
+        })
+    }
+
+    fn number(&mut self, number: usize) -> Value {
+        self.b.ins().iconst(I64, number as i64)
+    }
+
+    fn constant(&mut self, word: Word) -> Value {
+        self.b.ins().iconst(I64, word.bits() as i64)
+    }
+
+    fn type_of(&self, value: Value) -> Type {
+        self.b.func.dfg.value_type(value)
+    }
+
+    fn cold_block(&mut self) -> Block {
+        let block = self.b.create_block();
+        self.b.set_cold_block(block);
+        block
+    }
+
+    fn add_params(&mut self, block: Block, types: &[Type]) -> Vec<Value> {
+        types.iter().map(|&kind| self.b.append_block_param(block, kind)).collect()
+    }
+
+    /// A block for paths to meet in, with the words that they bring.
+    fn meeting(&mut self, words: usize) -> (Block, Vec<Value>) {
+        let block = self.b.create_block();
+        (block, self.add_params(block, &vec![I64; words]))
+    }
+
+    /// Goes on in a block, all of whose predecessors are there.
+    fn go_on_in(&mut self, block: Block) {
+        self.b.switch_to_block(block);
+        self.b.seal_block(block);
+    }
+
+    fn jump(&mut self, to: Block, values: &[Value]) {
+        let arguments: Vec<_> = values.iter().copied().map(BlockArg::Value).collect();
+        self.b.ins().jump(to, &arguments);
+    }
+
+    fn branch(&mut self, condition: Value, if_so: Block, if_not: Block) {
+        self.b.ins().brif(condition, if_so, &[], if_not, &[]);
+    }
+
+    /// Goes on if `condition` is not zero.
+    fn leave_unless(&mut self, condition: Value, to: Block) {
+        let next = self.block_like_this();
+        self.branch(condition, next, to);
+        self.go_on_in(next);
+    }
+
+    /// Goes on if `condition` is zero.
+    fn leave_if(&mut self, condition: Value, to: Block) {
+        let next = self.block_like_this();
+        self.branch(condition, to, next);
+        self.go_on_in(next);
+    }
+
+    fn block_like_this(&mut self) -> Block {
+        let is_cold = self.b.current_block().is_some_and(|block| self.b.func.layout.is_cold(block));
+        if is_cold { self.cold_block() } else { self.b.create_block() }
+    }
+}
+
+/// The offset of so many words.
+fn words(count: usize) -> i32 {
+    (count * size_of::<Word>()) as i32
+}

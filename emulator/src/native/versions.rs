@@ -1,0 +1,94 @@
+//! The compiled versions of each predicate. PEs read them without a lock; the compiler, which one
+//! PE at a time holds, only ever adds to them.
+
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::{Acquire, Release};
+use std::sync::{Mutex, MutexGuard, OnceLock};
+
+use fghc_compiler::clause::PredicateId;
+
+use super::compile::Compiler;
+use super::habit::Habit;
+use super::signature::Signature;
+use crate::options::{Engine, Options};
+
+const MAX_VERSIONS: usize = 8;
+
+pub struct Version {
+    pub signature: Signature,
+    /// The address of its function, or zero. Machine code reads it too.
+    pub code: AtomicUsize,
+    /// The address of the function through which Rust calls `code`.
+    entrance: AtomicUsize,
+}
+
+impl Version {
+    /// Release pairs with the Acquire in `addresses`, and with the load in machine code.
+    pub fn publish(&self, entrance: usize, code: usize) {
+        self.entrance.store(entrance, Release);
+        self.code.store(code, Release);
+    }
+
+    /// The entrance and the code, once it is compiled.
+    #[inline(always)]
+    pub fn addresses(&self) -> Option<(usize, usize)> {
+        let code = self.code.load(Acquire);
+        (code != 0).then(|| (self.entrance.load(Acquire), code))
+    }
+}
+
+pub struct Versions {
+    pub habit: Habit,
+    slots: [OnceLock<Version>; MAX_VERSIONS],
+}
+
+impl Versions {
+    #[inline(always)]
+    pub fn iter(&self) -> impl Iterator<Item = &Version> {
+        self.slots.iter().map_while(OnceLock::get)
+    }
+
+    /// The version of this signature, compiled or not. The last slot is kept for the one that
+    /// takes any goal, so only that one is never refused.
+    pub fn request(&self, signature: Signature) -> Option<&Version> {
+        let room = MAX_VERSIONS - usize::from(signature != Signature::default());
+        let new =
+            || Version { signature, code: AtomicUsize::new(0), entrance: AtomicUsize::new(0) };
+        let mut versions = self.slots[..room].iter().map(|slot| slot.get_or_init(new));
+        versions.find(|version| version.signature == signature)
+    }
+}
+
+/// What the PEs share of the native tier.
+pub struct Tier {
+    pub(super) is_eager: bool,
+    predicates: Box<[OnceLock<Box<Versions>>]>,
+    compiler: Mutex<Compiler>,
+}
+
+impl Tier {
+    /// `None` if the run is to be emulated.
+    pub fn new(options: &Options, predicates: usize) -> Option<Self> {
+        (options.engine != Engine::Emulator).then(|| Self {
+            is_eager: options.engine == Engine::Native,
+            predicates: (0..predicates).map(|_| OnceLock::new()).collect(),
+            compiler: Mutex::default(),
+        })
+    }
+
+    /// A PE that finds the compiler busy goes on emulating.
+    pub(super) fn compiler(&self) -> Option<MutexGuard<'_, Compiler>> {
+        self.compiler.try_lock().ok()
+    }
+
+    #[inline(always)]
+    pub(super) fn versions(&self, id: PredicateId) -> Option<&Versions> {
+        self.predicates[id.0 as usize].get().map(|versions| &**versions)
+    }
+
+    /// The first habit given for a predicate stays.
+    pub(super) fn versions_or(&self, id: PredicateId, habit: impl FnOnce() -> Habit) -> &Versions {
+        let new = || Box::new(Versions { habit: habit(), slots: Default::default() });
+        self.predicates[id.0 as usize].get_or_init(new)
+    }
+}
