@@ -1,8 +1,10 @@
 //! Tests of the `fghc` command, as users run it.
 
 mod embedding;
+mod faults;
 mod install;
 mod library;
+mod limits;
 mod matrix;
 mod paper_programs;
 mod random;

@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::process::Command;
 use std::time::Duration;
 
 use serde_json::Value;
@@ -85,15 +86,17 @@ impl Fghc {
         Self { patience: Duration::from_secs(seconds), ..self }
     }
 
+    /// For a test that talks to the process while it runs. `self` must outlive the process.
+    pub fn command(&self) -> Command {
+        let mut command = Command::new(binary());
+        command.current_dir(self.folder.path()).arg("run").arg(&self.file);
+        command.args(["--stats-json", "stats.json"]).args(&self.flags);
+        command.arg("--").args(&self.arguments);
+        command
+    }
+
     pub fn run(self) -> Finished {
-        let output = assert_cmd::Command::new(binary())
-            .current_dir(self.folder.path())
-            .arg("run")
-            .arg(&self.file)
-            .args(["--stats-json", "stats.json"])
-            .args(&self.flags)
-            .arg("--")
-            .args(&self.arguments)
+        let output = assert_cmd::Command::from_std(self.command())
             .write_stdin(self.input)
             .timeout(self.patience)
             .output()
