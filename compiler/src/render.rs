@@ -53,7 +53,8 @@ impl Diagnostic {
         let mut corrections = Vec::new();
         let mut labels: Vec<_> = self.labels.iter().enumerate().collect();
         while let Some(&(_, &(first, _))) = labels.first() {
-            let (place, window) = (sources.locate(first), Window::around(sources, first));
+            let (place, mut window) = (sources.locate(first), Window::around(sources, first));
+            while labels.iter().any(|(_, (span, _))| window.add_next_line(sources, *span)) {}
             let mut snippet = Snippet::source(window.text()).line_start(place.line).fold(false);
             labels.retain(|&(index, (span, label))| {
                 let Some(range) = window.range(*span) else { return true };
@@ -82,7 +83,7 @@ impl Diagnostic {
     }
 }
 
-/// The part of a line that is shown.
+/// The part of a line that is shown, or several short lines.
 struct Window<'s> {
     bytes: &'s [u8],
     span: Span,
@@ -111,6 +112,18 @@ impl<'s> Window<'s> {
         }
     }
 
+    /// Takes in the span's line if that is the next one and nothing need be cut, and says so.
+    fn add_next_line(&mut self, sources: &'s Sources, span: Span) -> bool {
+        let line = sources.line(span);
+        let is_next = span.file == self.span.file && line.start == self.span.end as usize + 1;
+        let is_added = is_next && !self.cut_before && !self.cut_after && line.len() <= LONG_LINE;
+        if is_added {
+            self.span.end = line.end as u32;
+            self.bytes = &sources.bytes(span.file)[self.span.start as usize..line.end];
+        }
+        is_added
+    }
+
     fn text(&self) -> String {
         let mark = |cut| if cut { Self::ELLIPSIS } else { "" };
         let text = String::from_utf8_lossy(self.bytes);
@@ -129,7 +142,9 @@ impl<'s> Window<'s> {
             lead + String::from_utf8_lossy(&self.bytes[..length]).len()
         };
         (span.file == self.span.file && starts_here).then(|| {
-            text.floor_char_boundary(offset(span.start))..text.ceil_char_boundary(offset(span.end))
+            let start = text.floor_char_boundary(offset(span.start));
+            let line_end = text[start..].find('\n').map_or(text.len(), |length| start + length);
+            start..text.ceil_char_boundary(offset(span.end)).min(line_end)
         })
     }
 }

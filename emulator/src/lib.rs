@@ -7,6 +7,7 @@ mod builtins;
 mod goal;
 pub mod host;
 mod image;
+mod inspect;
 mod interpreter;
 mod library;
 mod machine;
@@ -24,6 +25,7 @@ mod suspension;
 mod unify;
 mod walk;
 
+pub use inspect::{Chart, Cost, Phase, Profile, Timeline, TraceOptions};
 pub use library::library;
 pub use machine::Machine;
 pub use options::{Engine, Options, Scheduler, SharedWriter, Simulation};

@@ -15,6 +15,7 @@ use crate::atoms::Atoms;
 use crate::goal::Record;
 use crate::host::{Host, Link};
 use crate::image::Image;
+use crate::inspect::Timeline;
 use crate::library;
 use crate::native::Tier;
 use crate::observer::Observer;
@@ -40,6 +41,7 @@ pub struct Machine {
     /// Whether more PEs than the first have been started.
     pub(crate) has_company: AtomicBool,
     pub(crate) observers: Vec<Arc<dyn Observer>>,
+    pub(crate) timeline: Option<Arc<Timeline>>,
 }
 
 impl Machine {
@@ -68,6 +70,7 @@ impl Machine {
             cores,
             has_company: AtomicBool::new(false),
             observers: Vec::new(),
+            timeline: None,
         })
     }
 

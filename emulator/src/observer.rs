@@ -40,6 +40,10 @@ pub enum Event {
     /// The try is over, and the body's goals are on the queue. If it `goes_on`, one more of them is
     /// in the registers.
     Leave { goes_on: bool },
+    /// Between tries, and of no goal: the built-in streams that bindings woke are about to run.
+    Serve,
+    /// They have run.
+    Served,
 }
 
 /// All PEs call it, each on its own thread unless they are simulated.
@@ -53,6 +57,9 @@ pub trait Observer: Send + Sync {
         site: SiteId,
         arguments: &[Word],
     ) -> Result<(), Halt>;
+
+    /// Objects may have moved. It is called while all PEs are stopped.
+    fn collected(&self) {}
 }
 
 /// What a PE keeps from one single step to the next.
@@ -134,7 +141,11 @@ impl Pe<'_> {
 
     fn settle_observed(&mut self) -> Result<(), Halt> {
         if self.is_observed() {
-            self.settle_streams()?;
+            if !self.deferred.is_empty() || !self.services.is_empty() {
+                self.notify(Event::Serve, self.site, &[])?;
+                self.settle_streams()?;
+                self.notify(Event::Served, self.site, &[])?;
+            }
             self.report_woken()?;
             self.stepping.reported = 0;
         }

@@ -184,8 +184,10 @@ impl Heap {
     }
 
     /// Lends a parked mutator's thread to the collection under way, if there is one.
-    pub fn help(&self) {
+    /// If it does, it first calls `on_joining`.
+    pub fn help(&self, on_joining: impl FnOnce()) {
         if let Some(job) = self.rendezvous.job() {
+            on_joining();
             job.help(&self.blocks);
         }
     }

@@ -4,6 +4,7 @@ mod check;
 mod examples;
 mod flags;
 mod help;
+mod inspect;
 mod interrupt;
 mod load;
 mod repl;

@@ -7,6 +7,7 @@ use fghc_compiler::Goal;
 use fghc_emulator::host::Argument;
 
 use super::flags::MachineFlags;
+use super::inspect::InspectFlags;
 use super::interrupt::Interrupts;
 use super::load::{Loaded, SourceFlags};
 use super::stats::StatsFlags;
@@ -27,6 +28,8 @@ pub struct Run {
     arguments: Vec<OsString>,
     #[command(flatten)]
     machine: MachineFlags,
+    #[command(flatten)]
+    inspect: InspectFlags,
 }
 
 impl Run {
@@ -39,14 +42,17 @@ impl Run {
         let mut options = self.machine.options();
         options.arguments = self.arguments.into_iter().map(OsString::into_encoded_bytes).collect();
         options.encoding = self.source.encoding;
-        let (machine, names) = Setup::new(program)
+        self.inspect.adjust(&mut options);
+        let (mut machine, names) = Setup::new(program)
             .load(options, || Argument::Shown)
             .map_err(|ending| Status::report(&ending, &sources))?;
+        let inspection = self.inspect.attach(&mut machine, &sources)?;
         let _watch = Interrupts::listen().end_run(machine.control());
         let outcome = machine.run(entry);
         let printed = print(answer_lines(&names, &outcome.answers));
         let status = Status::report(&outcome.ending, &sources);
         stats.write(&outcome.stats)?;
+        inspection.finish(&outcome.stats)?;
         printed.map(|()| status)
     }
 }

@@ -27,7 +27,7 @@ pub struct StatsOutput {
     file: Option<(PathBuf, File)>,
 }
 
-fn unwritable(status: Status, path: &std::path::Path, error: std::io::Error) -> Status {
+pub fn unwritable(status: Status, path: &std::path::Path, error: std::io::Error) -> Status {
     status.because(format_args!("cannot write {}: {error}", path.display()))
 }
 

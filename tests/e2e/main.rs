@@ -2,6 +2,7 @@
 
 mod embedding;
 mod faults;
+mod inspect;
 mod install;
 mod library;
 mod limits;

@@ -24,6 +24,7 @@ use fghc_compiler::term::Name;
 use fghc_gc::Word;
 
 pub use state::State;
+pub use watcher::is_ready;
 
 use crate::builtins::{Stop, merger};
 use crate::pe::Pe;

@@ -100,6 +100,10 @@ impl State {
         Ok(has_room)
     }
 
+    pub fn write_stderr(&self, text: &[u8]) -> Result<(), Ending> {
+        self.write(&self.stderr, text).map(drop)
+    }
+
     /// Flushes all output, before the run waits. An error ends the run.
     pub fn flush(&self) {
         if let Err(ending) = self.watcher.flush(self.patience()) {

@@ -53,7 +53,7 @@ impl<'m> Pe<'m> {
                 return format!("cannot be both `{first}` and `{second}`");
             }
             Obstacle::Refused(cause) => cause.unwrap_or("false"),
-            Obstacle::Error(_) => "raised here",
+            Obstacle::Error => "raised here",
             Obstacle::Unbound => "undecided, but a later test is false",
         };
         match scribe.bindings(refusal.trial.bindings_within(refusal.span)) {
@@ -69,19 +69,18 @@ impl<'m> Pe<'m> {
         let predicate = self.image.program.predicate(self.image.route(site).predicate);
         self.name_variables(site, &arguments, &mut names);
         let mut scribe = self.scribe(&mut names);
-        let (unit, title, label, hint) = if is_conditional(predicate) {
+        let (unit, title, hint) = if is_conditional(predicate) {
             let title = "no arm of this conditional applies".into();
-            let hint = "for \"else\", add the arm `; otherwise ; true -> ...`";
-            ("arm", title, scribe.passed(site, &arguments), hint)
+            ("arm", title, "for \"else\", add the arm `; otherwise ; true -> ...`")
         } else {
             let (name, goal) = (indicator(&predicate.signature), scribe.goal(site, &arguments));
             let title = format!("no clause of `{name}` applies to the goal `{goal}`");
             let hint = "a clause after `otherwise.` takes the goals that all before it refuse";
-            ("clause", title, "called here".into(), hint)
+            ("clause", title, hint)
         };
-        let mut report = match site == predicate.site {
+        let mut report = match site == predicate.site || is_conditional(predicate) {
             true => Diagnostic::error(title),
-            false => self.report_at(site, title, label),
+            false => self.report_at(site, title, "called here".into()),
         };
         let mut refusals = self.refusals(&predicate.source, &arguments);
         refusals.sort_by_key(|refusal| Reverse(refusal.trial.progress));
@@ -107,7 +106,7 @@ impl<'m> Pe<'m> {
         let goal = self.scribe(&mut names).goal(site, &arguments);
         let mut report = Diagnostic::error(format!("{cause}, in the goal `{goal}`"));
         let refusals = self.refusals(self.clauses_for(site), &arguments);
-        if let Some(refusal) = refusals.iter().find(|r| matches!(r.obstacle, Obstacle::Error(_))) {
+        if let Some(refusal) = refusals.iter().find(|r| matches!(r.obstacle, Obstacle::Error)) {
             report = report.at(refusal.span, self.explain(refusal, &mut names));
         }
         report

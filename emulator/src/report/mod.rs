@@ -16,7 +16,7 @@ use fghc_gc::{Tag, Word, deref};
 use crate::builtins::arithmetic::OVERFLOW;
 use crate::outcome::Ending;
 use crate::pe::{Halt, Pe};
-use text::Names;
+pub use text::{Names, is_conditional};
 
 const OVERFLOW_HINT: &str = "with `--wrap-integers`, results wrap round instead";
 

@@ -25,6 +25,7 @@ pub struct Names {
     names: FxHashMap<Word, String>,
     /// How many variables have each spelling.
     spellings: FxHashMap<String, usize>,
+    newly_named: Vec<Word>,
 }
 
 impl Names {
@@ -38,6 +39,7 @@ impl Names {
                 count => format!("{name}'{count}"),
             };
             self.names.insert(term, name);
+            self.newly_named.push(term);
         }
     }
 
@@ -49,8 +51,20 @@ impl Names {
         if !self.names.contains_key(&variable) {
             let name = format!("_{}", self.count("_"));
             self.names.insert(variable, name);
+            self.newly_named.push(variable);
         }
         self.names[&variable].clone()
+    }
+
+    /// The variables named since this was last asked.
+    pub fn take_newly_named(&mut self) -> Vec<Word> {
+        std::mem::take(&mut self.newly_named)
+    }
+
+    /// Given where variables were before a collection and where they are, forgets all others.
+    pub fn relocate(&mut self, moves: &[(Word, Word)]) {
+        let mut old = std::mem::take(&mut self.names);
+        self.names.extend(moves.iter().filter_map(|(from, to)| Some((*to, old.remove(from)?))));
     }
 }
 
@@ -187,8 +201,16 @@ impl Scribe<'_, '_> {
         }
     }
 
+    /// The variables of a conditional or of delayed arithmetic, with any values that they have.
     fn braced(&mut self, site: SiteId, arguments: &[Word]) -> String {
-        format!("{{{}}}", self.passed(site, arguments))
+        let named = self.pe.image.program.site(site).names.iter().zip(arguments);
+        let unbound = named.filter_map(|(name, &term)| {
+            let name = cut(&name.as_ref()?.to_string());
+            (deref(term).is(Tag::Variable) && self.names.of(deref(term)) == name).then_some(name)
+        });
+        let mut parts: Vec<_> = unbound.take(MOST_ARGUMENTS).collect();
+        parts.extend(Some(self.passed(site, arguments)).filter(|values| !values.is_empty()));
+        format!("{{{}}}", parts.join(", "))
     }
 
     /// Its outputs are shown by name alone: whether they exist yet depends on the schedule.
@@ -219,8 +241,14 @@ impl Scribe<'_, '_> {
         match (builtin, &outputs[..]) {
             (_, [result]) if !inputs.is_empty() && builtin.needs().iter().all(is_numeric) => {
                 let is_float = builtin == ToFloat || name.starts_with("floating_point_");
+                let is_structure = |&(_, &term): &(_, &Word)| deref(term).is(Tag::Structure);
                 let value = match infix(builtin) {
-                    Some(operator) => inputs.join(&format!(" {operator} ")),
+                    Some(operator) => {
+                        for (text, _) in inputs.iter_mut().zip(arguments).filter(is_structure) {
+                            *text = format!("({text})");
+                        }
+                        inputs.join(&format!(" {operator} "))
+                    }
                     None => applied(name.trim_start_matches("floating_point_"), inputs),
                 };
                 format!("{result} {} {value}", if is_float { "$:=" } else { ":=" })
@@ -245,7 +273,7 @@ fn applied(name: &str, arguments: Vec<String>) -> String {
 }
 
 impl<'m> Pe<'m> {
-    pub(super) fn scribe<'p>(&'p self, names: &'p mut Names) -> Scribe<'p, 'm> {
+    pub fn scribe<'p>(&'p self, names: &'p mut Names) -> Scribe<'p, 'm> {
         Scribe { pe: self, names }
     }
 
@@ -264,7 +292,7 @@ impl<'m> Pe<'m> {
     }
 
     /// Names a goal's variables as its call spells them, or else as a clause for it does.
-    pub(super) fn name_variables(&mut self, site: SiteId, arguments: &[Word], names: &mut Names) {
+    pub fn name_variables(&mut self, site: SiteId, arguments: &[Word], names: &mut Names) {
         let program = &self.image.program;
         let own = program.site(site);
         for (name, &argument) in own.names.iter().zip(arguments) {

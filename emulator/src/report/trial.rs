@@ -20,7 +20,7 @@ pub enum Obstacle {
     /// The test is false, or refuses its operands for this cause.
     Refused(Option<&'static str>),
     /// The test raises an error.
-    Error(String),
+    Error,
     /// It needs the value of a variable.
     Unbound,
 }
@@ -125,7 +125,7 @@ impl<'c> Trial<'c> {
             Stop::Refuse(cause) => {
                 Obstacle::Refused(Some(cause).filter(|_| cause != TEST_IS_FALSE && !is_type_test))
             }
-            Stop::Error(cause) | Stop::Limit(cause) => Obstacle::Error(cause),
+            Stop::Error(_) | Stop::Limit(_) => Obstacle::Error,
             _ => Obstacle::Unbound,
         };
         let results =

@@ -94,6 +94,7 @@ impl Host for Machine {
     }
 
     fn restore_roots(&self, roots: Vec<Word>) {
+        self.observers.iter().for_each(|observer| observer.collected());
         let exchange = &self.exchange;
         for (goal, (number, giver)) in roots.into_iter().zip(lock(&exchange.lifted).drain(..)) {
             exchange.queue(number).push((Record(goal), giver));

@@ -6,6 +6,7 @@ use std::thread::{self, Scope, ScopedJoinHandle};
 use fghc_compiler::diagnostic::Diagnostic;
 use fghc_gc::Monitor;
 
+use crate::inspect::Phase;
 use crate::machine::Machine;
 use crate::outcome::Ending;
 use crate::pe::{Halt, Pe};
@@ -80,6 +81,7 @@ impl Pe<'_> {
         loop {
             let result = self.work_until_dry();
             self.heap.park();
+            self.chart(Phase::Idle);
             result?;
             if !activity.remove_work() {
                 self.idle()?;
@@ -94,8 +96,10 @@ impl Pe<'_> {
 
     fn work_until_dry(&mut self) -> Result<(), Halt> {
         loop {
+            self.chart(Phase::Running);
             let has_goals = self.take_turn()?;
             if self.heap.must_stop() {
+                self.chart(Phase::Collecting);
                 self.collect()?;
             }
             if !has_goals {
@@ -122,7 +126,8 @@ impl Pe<'_> {
             // Spinning must not keep a busy PE from its core.
             let has_core = activity.work() < machine.cores;
             activity.rest(self.id, if has_core { IDLE_SPINS } else { 0 });
-            machine.heap.help();
+            machine.heap.help(|| self.chart(Phase::Collecting));
+            self.chart(Phase::Idle);
         }
         Err(Halt)
     }

@@ -15,6 +15,7 @@ use std::time::Duration;
 
 use self::chance::Chance;
 use self::cost::Meter;
+use crate::inspect::Phase;
 use crate::machine::Machine;
 use crate::options::Simulation;
 use crate::outcome::Ending;
@@ -100,6 +101,14 @@ impl Simulator<'_> {
             State::Turning { slice, steps: before } => self.go_on(id, steps, slice, before)?,
             State::Called => self.look_for_work(id),
             State::Stopped { .. } | State::Asleep => {}
+        }
+        if let Some(timeline) = &self.machine.timeline {
+            let phase = match self.states[id] {
+                State::Busy | State::Turning { .. } => Phase::Running,
+                State::Stopped { .. } => Phase::Collecting,
+                State::Called | State::Asleep => Phase::Idle,
+            };
+            timeline.note(&self.pes[id], phase, Duration::from_nanos(self.clocks[id]));
         }
         Ok(())
     }
