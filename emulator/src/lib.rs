@@ -4,6 +4,7 @@
 
 mod atoms;
 mod builtins;
+mod census;
 mod goal;
 pub mod host;
 mod image;
@@ -26,6 +27,7 @@ mod unify;
 mod walk;
 
 pub use inspect::{Chart, Cost, Phase, Profile, Timeline, TraceOptions};
+pub use census::Census;
 pub use library::library;
 pub use machine::Machine;
 pub use options::{Engine, Options, Scheduler, SharedWriter, Simulation};

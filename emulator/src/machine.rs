@@ -12,6 +12,7 @@ use fghc_compiler::diagnostic::Diagnostic;
 use fghc_gc::{Heap, HeapError, Held};
 
 use crate::atoms::Atoms;
+use crate::census;
 use crate::goal::Record;
 use crate::host::{Host, Link};
 use crate::image::Image;
@@ -54,7 +55,11 @@ impl Machine {
             std::thread::available_parallelism().map_or(1, NonZero::get)
         };
         let pes = options.pes.unwrap_or(cores).clamp(1, Options::MAX_PES);
-        let heap = Heap::new(options.heap.clone(), pes, cores).map_err(heap_ending)?;
+        let heap = match options.census {
+            Some(_) => census::heap(&options.heap, pes),
+            None => Heap::new(options.heap.clone(), pes, cores),
+        };
+        let heap = heap.map_err(heap_ending)?;
         let control = Control::new();
         Ok(Self {
             native: Tier::new(&options, program.predicates.len()),
@@ -88,7 +93,8 @@ impl Machine {
     }
 
     /// Runs a goal of `entry`, with a new variable for each argument, to the end.
-    pub fn run(self, entry: PredicateId) -> Outcome {
+    pub fn run(mut self, entry: PredicateId) -> Outcome {
+        self.start_census();
         let started = Instant::now();
         let mut first = Pe::new(&self, 0);
         let goal = first.begin(entry);
@@ -120,6 +126,7 @@ impl Machine {
             answers,
             values,
             left_line_open: self.library.left_line_open(),
+            census: self.finish_census(),
         }
     }
 }

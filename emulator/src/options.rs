@@ -49,6 +49,8 @@ pub struct Options {
     /// Run the PEs on one thread in virtual time. They then always use the emulator.
     pub simulation: Option<Simulation>,
     pub heap: fghc_gc::Config,
+    /// Take a census of the heap every so many words. Of `heap`, only the limit then counts.
+    pub census: Option<u64>,
     /// Integers wrap at 61 bits instead of raising overflow.
     pub wrap_integers: bool,
     /// What `unix:argv` gives.

@@ -4,6 +4,8 @@ use std::time::Duration;
 
 use fghc_compiler::diagnostic::Diagnostic;
 
+use crate::census::Census;
+
 #[derive(Clone, Debug)]
 pub enum Ending {
     /// No goal is left.
@@ -58,4 +60,5 @@ pub struct Outcome {
     pub values: Vec<crate::host::Term>,
     /// Whether the standard output stopped in the middle of a line.
     pub left_line_open: bool,
+    pub census: Option<Census>,
 }

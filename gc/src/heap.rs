@@ -2,13 +2,14 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Instant;
 use std::{fmt, io};
 
 use crate::addr::Addr;
 use crate::available::default_max_heap;
 use crate::blocks::{BLOCK_WORDS, Blocks, Run, State};
+use crate::census::Census;
 use crate::collectors::{self, Plan};
 use crate::config::Config;
 use crate::evacuate::Evacuation;
@@ -85,6 +86,7 @@ pub struct Heap {
     pub(crate) nurseries_filled: AtomicUsize,
     pub(crate) major_requested: AtomicBool,
     pub(crate) held: Mutex<HeldWords>,
+    pub(crate) census: OnceLock<Census>,
     books: Mutex<(Books, Box<dyn Plan>)>,
     statics: Mutex<Bump>,
 }
@@ -113,6 +115,7 @@ impl Heap {
             nurseries_filled: AtomicUsize::new(0),
             major_requested: AtomicBool::new(false),
             held: Mutex::default(),
+            census: OnceLock::new(),
             books: Mutex::new((
                 Books { spaces: Spaces::default(), policy, stats: Stats::new() },
                 collectors::plan(config.collector),

@@ -14,6 +14,7 @@ mod available;
 mod barrier;
 mod blocks;
 mod cell;
+mod census;
 mod collectors;
 mod config;
 mod evacuate;
@@ -35,6 +36,7 @@ mod world;
 
 pub use addr::Addr;
 pub use cell::{claim, deref, is_claimed, waiter};
+pub use census::{Findings, Level, Promotion};
 pub use config::{Collector, Config};
 pub use heap::{Heap, HeapError, Host};
 pub use held::Held;

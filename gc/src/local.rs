@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::addr::Addr;
 use crate::blocks::Run;
+use crate::census::Trail;
 use crate::stack::RootStack;
 
 /// A stretch of memory that is handed out from the bottom up.
@@ -55,6 +56,7 @@ pub struct Local {
     pub wants_collection: bool,
     /// How large `stack` may grow before a collection checks the memory limit.
     pub stack_alarm: usize,
+    pub trail: Trail,
 }
 
 impl Local {

@@ -49,8 +49,10 @@ impl<'a> World<'a> {
     }
 
     pub fn collect(mut self, plan: &mut dyn Plan) -> Result<(), HeapError> {
-        let result =
-            self.verify().and_then(|()| plan.collect(&mut self)).and_then(|()| self.verify());
+        let result = self
+            .verify()
+            .and_then(|()| self.with_census(|world| plan.collect(world)))
+            .and_then(|()| self.verify());
         self.renew_nurseries();
         self.host.restore_roots(self.shared_roots);
         result
