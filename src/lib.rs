@@ -33,6 +33,7 @@
 #[doc(hidden)]
 pub mod command;
 mod embedding;
+mod lab;
 
 pub use embedding::{
     Answers, Compiler, Error, ErrorKind, HostError, Program, Runtime, Setup, Stats,

@@ -16,7 +16,7 @@ const NURSERY_WORDS: usize = 32 << 20;
 const STREAMS: u32 = 0;
 
 /// What was live when, in a run that asked.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Census {
     pub findings: Findings,
     /// The name of each owner.

@@ -126,7 +126,7 @@ impl Machine {
             answers,
             values,
             left_line_open: self.library.left_line_open(),
-            census: self.finish_census(),
+            census: self.finish_census().unwrap_or_default(),
         }
     }
 }

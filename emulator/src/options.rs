@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::io::Write;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
 /// How goals get from one PE to another.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -12,6 +12,11 @@ pub enum Scheduler {
     Demand,
     /// The newest goals, while the local queue is longer than the extra queue over `constant`.
     Length { constant: usize },
+}
+
+impl Scheduler {
+    /// `Length`, as its authors tuned it.
+    pub const PAPERS: Self = Self::Length { constant: 4 };
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -59,6 +64,8 @@ pub struct Options {
     pub encoding: Option<fghc_compiler::source::Encoding>,
     /// All that the program can read from its standard input, in place of the process's.
     pub stdin: Option<Arc<[u8]>>,
+    /// Lets several runs read the process's standard input: the first that asks keeps it all here.
+    pub stdin_once: Option<Arc<OnceLock<Vec<u8>>>>,
     /// In place of the process's standard output. Commands that the program runs write there too.
     pub stdout: Option<SharedWriter>,
     pub stderr: Option<SharedWriter>,

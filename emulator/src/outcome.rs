@@ -28,6 +28,8 @@ pub enum Ending {
 pub struct PeStats {
     pub reductions: u64,
     pub suspensions: u64,
+    /// Tries of a goal, and like amounts of a builtin's work.
+    pub steps: u64,
     /// Terms and variables, not goal records.
     pub words_allocated: u64,
     /// Goals that this PE put on the extra queue, and that it took from there.
@@ -60,5 +62,6 @@ pub struct Outcome {
     pub values: Vec<crate::host::Term>,
     /// Whether the standard output stopped in the middle of a line.
     pub left_line_open: bool,
-    pub census: Option<Census>,
+    /// Empty unless one was asked for.
+    pub census: Census,
 }

@@ -194,6 +194,7 @@ impl<'m> Pe<'m> {
 
     /// Its counts. The PE is running.
     pub fn final_stats(&self) -> PeStats {
-        PeStats { words_allocated: self.heap.words_allocated() - self.control_words, ..self.stats }
+        let words_allocated = self.heap.words_allocated() - self.control_words;
+        PeStats { words_allocated, steps: self.steps, ..self.stats }
     }
 }

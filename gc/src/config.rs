@@ -20,6 +20,25 @@ impl Collector {
     }
 }
 
+/// How much the heap may grow from one major collection to the next.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Growth {
+    /// Of what the last one found live.
+    pub percent: usize,
+    /// However little that was.
+    pub least_words: usize,
+}
+
+impl Growth {
+    pub const DEFAULT: Self = Self { percent: 75, least_words: 512 << 10 };
+}
+
+impl Default for Growth {
+    fn default() -> Self {
+        Self::DEFAULT
+    }
+}
+
 /// Sizes are in words. Where one is `None`, the heap chooses.
 #[derive(Clone, Debug, Default)]
 pub struct Config {
@@ -31,6 +50,7 @@ pub struct Config {
     pub max_heap: Option<usize>,
     /// A major collection follows every so many minor ones.
     pub major_every: Option<u64>,
+    pub growth: Growth,
     /// Check the whole heap before and after each collection.
     pub verify: bool,
 }

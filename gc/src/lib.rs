@@ -37,7 +37,7 @@ mod world;
 pub use addr::Addr;
 pub use cell::{claim, deref, is_claimed, waiter};
 pub use census::{Findings, Level, Promotion};
-pub use config::{Collector, Config};
+pub use config::{Collector, Config, Growth};
 pub use heap::{Heap, HeapError, Host};
 pub use held::Held;
 pub use monitor::Monitor;

@@ -3,7 +3,7 @@
 //! Nothing here reads a clock, so a run on one PE repeats exactly.
 
 use crate::blocks::BLOCK_WORDS;
-use crate::config::Config;
+use crate::config::{Config, Growth};
 
 const MEGABYTE: usize = 1 << 17;
 /// Small enough to stay in a core's own cache.
@@ -127,7 +127,8 @@ impl Policy {
 
     /// Growth by three quarters keeps the heap, with the next copy, within three times what is live.
     fn plan_major(&mut self, live_words: usize) {
-        let growth = (live_words / 4 * 3).max(SMALLEST_GROWTH);
+        let Growth { percent, least_words } = self.config.growth;
+        let growth = (live_words / 100 * percent).max(least_words);
         self.major_at = (live_words + growth).min(self.capacity());
     }
 

@@ -9,7 +9,7 @@ use include_dir::{Dir, File, include_dir};
 
 use super::status::{Status, say};
 
-static PROGRAMS: Dir = include_dir!("$CARGO_MANIFEST_DIR/programs");
+pub(crate) static PROGRAMS: Dir = include_dir!("$CARGO_MANIFEST_DIR/programs");
 
 #[derive(Args)]
 pub struct Examples {

@@ -3,7 +3,7 @@
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Command, FromArgMatches, ValueEnum, value_parser};
 use fghc_emulator::{Engine, Options, Scheduler, Simulation};
-use fghc_gc::{Collector, Config};
+use fghc_gc::{Collector, Config, Growth};
 
 use super::size;
 
@@ -19,11 +19,20 @@ pub fn named<T: Copy + Send + Sync + 'static>(
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-enum SchedulerName {
+pub enum SchedulerName {
     /// Give the oldest goals, only while a PE is idle
     Demand,
     /// Give the newest goals, while the local queue is long beside the extra queue
     Length,
+}
+
+impl SchedulerName {
+    pub fn scheduler(self) -> Scheduler {
+        match self {
+            Self::Demand => Scheduler::Demand,
+            Self::Length => Scheduler::PAPERS,
+        }
+    }
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -123,6 +132,7 @@ impl MachineFlags {
                 threshold: self.threshold,
                 max_heap: self.max_heap,
                 major_every: self.major_every,
+                growth: Growth::DEFAULT,
                 verify: self.verify_heap,
             },
             wrap_integers: self.wrap_integers,

@@ -37,6 +37,20 @@ const EXAMPLES: &[(&str, &[(&str, &str)])] = &[
             ("echo 'X := 6 * 7.' | fghc repl", "or pipe them in"),
         ],
     ),
+    (
+        "explore",
+        &[
+            ("fghc explore main.kl1", "status 0 if all schedules agree"),
+            ("fghc explore -p 8 --schedules 5000 main.kl1", "look harder"),
+        ],
+    ),
+    (
+        "lab",
+        &[
+            ("fghc lab profile main.kl1 --out report", "then open report/report.html"),
+            ("fghc lab paper --out paper", "repeat the 1989 paper"),
+        ],
+    ),
     ("examples", &[("fghc examples demo", "then: fghc run demo/hello.kl1")]),
     (
         "completions",

@@ -2,10 +2,12 @@
 
 mod check;
 mod examples;
+mod explore;
 mod flags;
 mod help;
 mod inspect;
 mod interrupt;
+mod lab;
 mod load;
 mod repl;
 mod resources;
@@ -14,14 +16,17 @@ mod script;
 mod size;
 mod stats;
 mod status;
+mod subject;
 
 use std::ffi::OsStr;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
+pub(crate) use examples::PROGRAMS;
 pub(crate) use flags::parse_machine_flags;
 pub use resources::Allocator;
+pub(crate) use run::answer_lines;
 use status::Status;
 
 /// Runs Flat GHC / KL1 programs on all the cores of a machine.
@@ -42,6 +47,11 @@ enum Command {
     Compile(check::Compile),
     /// Type goals, and see the values of their variables
     Repl(repl::Repl),
+    /// Find races: run a program under many simulated schedules, and compare the results
+    Explore(explore::Explore),
+    /// Study memory: lifetimes, survival rates and collectors, as plots and data
+    #[command(subcommand)]
+    Lab(lab::Lab),
     /// Write out the example programs
     Examples(examples::Examples),
     /// Print a script that completes commands and flags in a shell
@@ -68,6 +78,8 @@ fn execute(cli: Cli) -> Result<Status, Status> {
         Command::Check(check) => check.execute(),
         Command::Compile(compile) => compile.execute(),
         Command::Repl(repl) => repl.execute(),
+        Command::Explore(explore) => explore.execute(),
+        Command::Lab(lab) => lab.execute(),
         Command::Examples(examples) => examples.execute(),
         Command::Completions(completions) => completions.execute(Cli::command()),
     }

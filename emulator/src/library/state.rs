@@ -71,7 +71,14 @@ impl State {
 
     pub(super) fn stdin(&self, options: &Options) -> &SharedInput {
         const NAME: &str = "the standard input";
-        self.stdin.get_or_init(|| match &options.stdin {
+        let read_all = || {
+            // An error ends the input.
+            let mut bytes = Vec::new();
+            let _ = std::io::Read::read_to_end(&mut std::io::stdin(), &mut bytes);
+            bytes
+        };
+        let kept = || Some(options.stdin_once.as_ref()?.get_or_init(read_all).as_slice());
+        self.stdin.get_or_init(|| match options.stdin.as_deref().or_else(kept) {
             Some(bytes) => Input::of_bytes(bytes.to_vec(), NAME).shared(),
             None => Input::new(Arc::new(rustix::stdio::stdin()), NAME).shared(),
         })

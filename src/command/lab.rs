@@ -1,0 +1,100 @@
+//! `fghc lab`.
+
+use std::num::NonZero;
+use std::path::PathBuf;
+
+use clap::{Args, Subcommand, value_parser};
+use fghc_emulator::{Options, Simulation};
+
+use super::flags::SchedulerName;
+use super::interrupt::Interrupts;
+use super::run::answer_lines;
+use super::size;
+use super::status::{Status, print, say};
+use super::subject::{SubjectFlags, progress_bar};
+use crate::lab::{self, Failure, Report};
+
+#[derive(Subcommand)]
+pub enum Lab {
+    /// Measure the lifetimes, survival rates and live data of one program
+    Profile(Profile),
+    /// Repeat the experiments of Ozawa, Hosoi and Hattori (1989) on simulated PEs
+    Paper(Out),
+    /// Weigh copying against memory, for each rule of when to collect the old generation
+    Majors(Out),
+}
+
+#[derive(Args)]
+pub struct Out {
+    /// The folder for the report, which is made if need be
+    #[arg(long, value_name = "DIR", value_hint = clap::ValueHint::DirPath)]
+    out: PathBuf,
+}
+
+impl Out {
+    fn begin(&self) -> Result<Report, Status> {
+        Report::begin(&self.out).map_err(|failure| Status::BAD_INPUT.because(failure))
+    }
+}
+
+fn announce(page: Result<PathBuf, Failure>) -> Result<Status, Status> {
+    let page = page.map_err(|failure| Status::FAILED.because(failure))?;
+    say(format_args!("Wrote {}", page.display()));
+    Ok(Status::DONE)
+}
+
+impl Lab {
+    pub fn execute(self) -> Result<Status, Status> {
+        let page = match self {
+            Self::Profile(profile) => return profile.execute(),
+            Self::Paper(out) => lab::paper::write(out.begin()?, &progress_bar()),
+            Self::Majors(out) => lab::majors::write(out.begin()?, &progress_bar()),
+        };
+        announce(page)
+    }
+}
+
+#[derive(Args)]
+pub struct Profile {
+    #[command(flatten)]
+    subject: SubjectFlags,
+    #[command(flatten)]
+    out: Out,
+    /// Allocation between censuses: 16K is bytes, 2Kw words. It widens on long runs [default: 2Kw]
+    #[arg(long, value_name = "SIZE", value_parser = size::positive_words)]
+    interval: Option<usize>,
+    /// Processing elements. If there are more than cores, they are simulated
+    #[arg(short, long, value_name = "N", default_value_t = 1, value_parser = value_parser!(u16).range(1..=Options::MAX_PES as i64))]
+    pes: u16,
+    /// How goals get from one PE to another
+    #[arg(long, value_enum, default_value = "demand")]
+    scheduler: SchedulerName,
+    /// Simulate the PEs however few they are
+    #[arg(long)]
+    simulate: bool,
+    /// Simulate the PEs, under this schedule
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+}
+
+impl Profile {
+    fn execute(self) -> Result<Status, Status> {
+        let (subject, report) = (self.subject.load()?, self.out.begin()?);
+        let (pes, sources) = (usize::from(self.pes), &subject.program.sources);
+        let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
+        let simulation = Simulation { seed: self.seed.unwrap_or(0), most_steps: None };
+        let options = Options {
+            pes: Some(pes),
+            scheduler: self.scheduler.scheduler(),
+            simulation: (self.simulate || self.seed.is_some() || pes > cores).then_some(simulation),
+            census: Some(self.interval.map_or(lab::profile::INTERVAL, |words| words as u64)),
+            ..subject.options.clone()
+        };
+        let trial = (subject.run(options, |control| Interrupts::listen().end_run(control)))
+            .map_err(|ending| Status::report(&ending, sources))?;
+        let printed = print(answer_lines(&trial.names, &trial.outcome.answers));
+        let status = Status::report(&trial.outcome.ending, sources);
+        announce(lab::profile::write(report, &subject.name, &trial.outcome))?;
+        printed.map(|()| status)
+    }
+}

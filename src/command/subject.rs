@@ -1,0 +1,75 @@
+//! The flags that name a program for the lab or the explorer.
+
+use std::ffi::OsString;
+
+use clap::Args;
+use fghc_compiler::Goal;
+use fghc_emulator::Options;
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+use super::load::{Loaded, SourceFlags};
+use super::size;
+use super::status::Status;
+use crate::Compiler;
+use crate::lab::Subject;
+
+#[derive(Args)]
+pub struct SubjectFlags {
+    #[command(flatten)]
+    pub source: SourceFlags,
+    /// Run this goal instead of main:main
+    #[arg(long)]
+    goal: Option<String>,
+    /// Let integers wrap at 61 bits, where overflow would be an error
+    #[arg(long)]
+    wrap_integers: bool,
+    /// The most that the heap may take [default: half the memory available]
+    #[arg(long, value_name = "SIZE", value_parser = size::positive_words)]
+    max_heap: Option<usize>,
+    /// The program's own arguments
+    #[arg(last = true, value_name = "ARG")]
+    arguments: Vec<OsString>,
+}
+
+impl SubjectFlags {
+    pub fn load(&self) -> Result<Subject, Status> {
+        let Loaded { sources, program, entry } =
+            self.source.load(self.goal.clone().map_or(Goal::Main, Goal::Text))?;
+        let names = self.source.files.iter().map(|file| file.display().to_string());
+        let mut options = Options {
+            arguments: self.arguments.iter().map(|one| one.as_encoded_bytes().into()).collect(),
+            encoding: self.source.encoding,
+            wrap_integers: self.wrap_integers,
+            ..Options::default()
+        };
+        options.heap.max_heap = self.max_heap;
+        Ok(Subject {
+            name: names.collect::<Vec<_>>().join(", "),
+            program: Compiler::new().program(sources, program, entry.ok_or(Status::BAD_INPUT)?),
+            options,
+        })
+    }
+
+    /// The `fghc run` of the same program with these further flags, for a shell.
+    pub fn run_command(&self, flags: &str) -> String {
+        let quoted = |word: &str| shlex::try_quote(word).unwrap_or_default().into_owned();
+        let mut words = vec!["fghc run".into()];
+        words.extend(self.source.files.iter().map(|file| quoted(&file.to_string_lossy())));
+        words.extend(self.source.encoding.map(|one| format!("--encoding {}", one.name())));
+        words.extend(self.goal.as_ref().map(|goal| format!("--goal={}", quoted(goal))));
+        words.extend(self.wrap_integers.then(|| "--wrap-integers".into()));
+        words.extend(self.max_heap.map(|limit| format!("--max-heap {limit}w")));
+        words.push(flags.into());
+        words.extend((!self.arguments.is_empty()).then(|| "--".into()));
+        words.extend(self.arguments.iter().map(|one| quoted(&one.to_string_lossy())));
+        words.join(" ")
+    }
+}
+
+/// It shows only on a terminal, and goes when it is dropped.
+pub fn progress_bar() -> ProgressBar {
+    let style = ProgressStyle::with_template("{bar:40} {pos}/{len} runs, {elapsed} {msg}");
+    ProgressBar::new(0)
+        .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
+        .with_finish(ProgressFinish::AndClear)
+}

@@ -1,0 +1,189 @@
+//! `fghc lab majors`: how often should the old generation be collected?
+//!
+//! Each rule runs each program once, on one PE. Only counts are compared, so runs go side by side.
+
+use std::path::PathBuf;
+
+use fghc_gc::Growth;
+use indicatif::ProgressBar;
+use rayon::prelude::*;
+use serde_json::json;
+
+use super::plot::{Axis, Plot, Stroke};
+use super::units::{MEGABYTE_WORDS, megabytes, plain, rounded};
+use super::{Failure, Report, Subject};
+use crate::command::PROGRAMS;
+
+/// The 1989 paper's programs, at sizes that allocate some tens of millions of words.
+const PAPER_PROGRAMS: [(&str, &str, u64); 3] =
+    [("BUP", "bup", 9), ("DB", "db", 300), ("MAXF", "maxf", 100)];
+const NEVER: Growth = Growth { percent: 0, least_words: usize::MAX / 2 };
+
+#[derive(Clone, Copy, PartialEq)]
+enum Rule {
+    /// After so many minor collections.
+    Every(u64),
+    Grown(Growth),
+}
+
+/// Rules that differ in one number.
+fn families() -> [(&'static str, Vec<Rule>); 3] {
+    let by_percent = |percent| Rule::Grown(Growth { percent, ..Growth::DEFAULT });
+    let by_size = |size| Rule::Grown(Growth { percent: 0, least_words: size * MEGABYTE_WORDS });
+    [
+        ("after 1, 4, 16, 64 minors", [1, 4, 16, 64].map(Rule::Every).into()),
+        ("after growth of 4, 16, 64 MB", [4, 16, 64].map(by_size).into()),
+        ("after growth of 25% to 400%", [25, 50, 75, 100, 150, 200, 400].map(by_percent).into()),
+    ]
+}
+
+impl Rule {
+    const DEFAULT: Self = Self::Grown(Growth::DEFAULT);
+
+    fn name(self) -> String {
+        match self {
+            Self::Every(minors) => format!("every {minors}"),
+            Self::Grown(Growth { percent: 0, least_words }) => {
+                format!("growth {} MB", least_words / MEGABYTE_WORDS)
+            }
+            Self::Grown(Growth { percent, .. }) => format!("growth {percent}%"),
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Cost {
+    majors: u64,
+    words_allocated: u64,
+    words_copied: u64,
+    peak_heap_bytes: u64,
+}
+
+struct Sweep {
+    name: String,
+    costs: Vec<(Rule, Cost)>,
+}
+
+impl Sweep {
+    fn cost(&self, rule: Rule) -> Cost {
+        self.costs.iter().find(|(other, _)| *other == rule).unwrap_or(&self.costs[0]).1
+    }
+}
+
+fn cost(subject: &Subject, rule: Rule) -> Result<Cost, Failure> {
+    let outcome = subject.measure(|options| {
+        options.pes = Some(1);
+        (options.heap.major_every, options.heap.growth) = match rule {
+            Rule::Every(minors) => (Some(minors), NEVER),
+            Rule::Grown(growth) => (None, growth),
+        };
+    })?;
+    let (gc, words_allocated) = (&outcome.stats.gc, outcome.stats.total(|pe| pe.words_allocated));
+    let (words_copied, peak_heap_bytes) = (gc.words_copied, gc.peak_heap_bytes);
+    Ok(Cost { majors: gc.major, words_allocated, words_copied, peak_heap_bytes })
+}
+
+/// A program that makes no major collection by default makes none under any rule of growth, so it
+/// is run only that once.
+fn sweep(subject: &Subject, progress: &ProgressBar) -> Result<Sweep, Failure> {
+    let run = |rule| Ok((rule, cost(subject, rule).inspect(|_| progress.inc(1))?));
+    let mut costs = vec![run(Rule::DEFAULT)?];
+    let mut rules: Vec<_> = families().into_iter().flat_map(|(_, rules)| rules).collect();
+    rules.retain(|&rule| rule != Rule::DEFAULT && costs[0].1.majors > 0);
+    progress.inc_length(rules.len() as u64);
+    costs.extend(rules.into_par_iter().map(run).collect::<Result<Vec<_>, Failure>>()?);
+    Ok(Sweep { name: subject.name.clone(), costs })
+}
+
+fn subjects() -> Result<Vec<Subject>, Failure> {
+    let files = PROGRAMS.get_dir("bench").into_iter().flat_map(|folder| folder.files());
+    let names = files.filter_map(|file| file.path().file_name()?.to_str()?.strip_suffix(".kl1"));
+    let benchmarks = names.map(|name| Subject::carried(name, &format!("bench/{name}"), &[]));
+    let papers = PAPER_PROGRAMS.map(|(name, path, size)| Subject::carried(name, path, &[size]));
+    papers.into_iter().chain(benchmarks).collect()
+}
+
+/// Memory and copying under a rule, over those under the default: the geometric means.
+fn relative(sweeps: &[&Sweep], rule: Rule) -> (f64, f64) {
+    let mean = |of: fn(Cost) -> u64| {
+        let ratio =
+            |sweep: &&Sweep| of(sweep.cost(rule)) as f64 / of(sweep.cost(Rule::DEFAULT)) as f64;
+        rounded((sweeps.iter().map(ratio).map(f64::ln).sum::<f64>() / sweeps.len() as f64).exp())
+    };
+    (mean(|cost| cost.peak_heap_bytes), mean(|cost| cost.words_copied.max(1)))
+}
+
+fn plot(title: &str, axes: [&'static str; 2], point: impl Fn(Rule) -> (f64, f64)) -> Plot {
+    let [x, y] = axes.map(|title| Axis::log(title, 2.0, plain));
+    let mut plot = Plot::new(title, x, y);
+    for (colour, (label, rules)) in families().into_iter().enumerate() {
+        plot.add(label, colour, Stroke::LineAndDots, rules.into_iter().map(&point));
+    }
+    plot.add("the default", 6, Stroke::Rings, [point(Rule::DEFAULT)]);
+    plot
+}
+
+pub fn write(mut report: Report, progress: &ProgressBar) -> Result<PathBuf, Failure> {
+    let subjects = subjects()?;
+    progress.inc_length(subjects.len() as u64);
+    let sweeps = subjects.par_iter().map(|subject| sweep(subject, progress));
+    let sweeps = sweeps.collect::<Result<Vec<_>, _>>()?;
+    let (swept, others): (Vec<_>, Vec<_>) = sweeps.iter().partition(|one| one.costs.len() > 1);
+    let others: Vec<_> = others.iter().map(|one| one.name.as_str()).collect();
+    report.paragraph(&format!(
+        "Ozawa, Hosoi and Hattori (1989) left this open. A major collection can follow every so \
+         many minor ones, or the growth of the heap by a fixed size, or its growth by a share of \
+         what was last found live (and by {} MB at least). Collecting more often copies more and \
+         needs less memory, so a rule is better the nearer it lies to the lower left. These \
+         programs promote too little to need any major collection, and are left out: {}.",
+        Growth::DEFAULT.least_words / MEGABYTE_WORDS,
+        others.join(", ")
+    ));
+    overall(&mut report, &swept)?;
+    report.heading("Each program");
+    for sweep in swept {
+        let point = |rule| {
+            let cost = sweep.cost(rule);
+            (megabytes(cost.peak_heap_bytes), cost.words_copied as f64 / 1e6)
+        };
+        let axes = ["peak heap, MB", "millions of words copied"];
+        report.figure(
+            &format!("majors-{}", sweep.name.to_lowercase()),
+            &plot(&sweep.name, axes, point),
+        )?;
+    }
+    let rows = sweeps.iter().flat_map(|Sweep { name, costs }| {
+        costs.iter().map(move |(rule, it)| {
+            (name, rule.name(), it.majors, it.words_allocated, it.words_copied, it.peak_heap_bytes)
+        })
+    });
+    report.csv(
+        "majors",
+        "program,rule,majors,words_allocated,words_copied,peak_heap_bytes",
+        rows,
+    )?;
+    report.finish("How often to collect the old generation")
+}
+
+fn overall(report: &mut Report, swept: &[&Sweep]) -> Result<(), Failure> {
+    let rules = families().into_iter().flat_map(|(_, rules)| rules);
+    let mut ranked: Vec<_> = rules.map(|rule| (rule.name(), relative(swept, rule))).collect();
+    ranked.sort_by(|(_, one), (_, other)| (one.0 * one.1).total_cmp(&(other.0 * other.1)));
+    report.heading("All together");
+    report.paragraph(&format!(
+        "Geometric means over the programs, with the default rule, {}, as 1. The table ranks the \
+         rules by the product of the two, which counts a tenth more memory as bad as a tenth more \
+         copying.",
+        Rule::DEFAULT.name()
+    ));
+    let axes = ["peak heap, relative", "words copied, relative"];
+    report.figure("majors", &plot("Copying against memory", axes, |rule| relative(swept, rule)))?;
+    let row = |(name, (memory, copying)): &(String, (f64, f64))| {
+        let figures = [*memory, *copying, memory * copying].map(|figure| format!("{figure:.2}"));
+        [name.clone()].into_iter().chain(figures).collect()
+    };
+    report.table(1, &["Rule", "Memory", "Copying", "Product"], ranked.iter().map(row));
+    let record = |(rule, (memory, copying)): &(String, (f64, f64))| json!({ "rule": rule, "memory": memory, "copying": copying });
+    let rules: Vec<_> = ranked.iter().map(record).collect();
+    report.summary(&json!({ "default": Rule::DEFAULT.name(), "ranked": rules }))
+}

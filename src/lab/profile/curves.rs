@@ -1,0 +1,168 @@
+//! From what the censuses found to the curves of Ozawa, Hosoi and Hattori (1989), and to advice.
+
+use std::collections::BTreeSet;
+
+use fghc_gc::{Findings, Level, Promotion};
+
+use crate::lab::plot::{Axis, Plot, Stroke};
+use crate::lab::units::{self, share};
+
+/// How many cohorts a plot follows.
+const PLOTTED_COHORTS: usize = 8;
+/// The range of nurseries that the collector itself chooses from, in words.
+const NURSERIES: (u64, u64) = (64 << 10, 2 << 20);
+/// A larger size is advised only if it saves more than this share of all allocation.
+const WORTH_SAVING: f64 = 0.02;
+
+/// The live words that `levels` give at a census.
+pub fn level_at(levels: &[Level], census: usize) -> u64 {
+    let after = levels.partition_point(|level| level.census as usize <= census);
+    after.checked_sub(1).map_or(0, |last| levels[last].words)
+}
+
+/// A cohort's survival rate against time, until it is 0 or the run ends: at every census that
+/// changed it, and at ever wider steps between.
+pub fn survival(findings: &Findings, cohort: usize) -> impl Iterator<Item = (u64, f64)> {
+    let (levels, size) = (&findings.cohorts[cohort], findings.size_of(cohort));
+    let extinct = levels.iter().find(|level| level.words == 0).map(|level| level.census as usize);
+    let last = extinct.unwrap_or(findings.times.len() - 1);
+    let steps = std::iter::successors(Some(0), |age| Some(age + 1 + age / 6));
+    let censuses: BTreeSet<_> = (steps.map(|age| cohort + age).take_while(|&census| census < last))
+        .chain(levels.iter().map(|level| level.census as usize).chain([last]))
+        .filter(|_| size > 0)
+        .collect();
+    censuses.into_iter().map(move |at| (findings.times[at], share(level_at(levels, at), size)))
+}
+
+pub fn survival_rows(findings: &Findings) -> impl Iterator<Item = (usize, u64, f64)> {
+    let rows = |cohort| survival(findings, cohort).map(move |(at, rate)| (cohort, at, rate));
+    (0..findings.cohorts.len()).flat_map(rows)
+}
+
+/// The paper's figure 3, with cohorts spread evenly over the run.
+pub fn survival_plot(title: &str, findings: &Findings) -> Plot {
+    let mut plot = Plot::new(title, Axis::TIME, Axis::whole("survival rate"));
+    let end = findings.measured_words();
+    let cohort_at = |n| {
+        let time = end / PLOTTED_COHORTS as u64 * n as u64;
+        findings.times.partition_point(|&census| census <= time)
+    };
+    let cohorts: BTreeSet<_> = (0..PLOTTED_COHORTS).map(cohort_at).collect();
+    for (colour, &cohort) in cohorts.range(..findings.cohorts.len()).enumerate() {
+        let (start, last) = (findings.start_of(cohort), survival(findings, cohort).last());
+        let points = [(start, 1.0)].into_iter().chain(survival(findings, cohort));
+        let points = points.chain(last.map(|(_, rate)| (end, rate))).map(|(x, y)| (x as f64, y));
+        plot.add(&format!("cohort {cohort}"), colour, Stroke::Line, points);
+    }
+    plot
+}
+
+/// The words whose lifetime is below `bound`, and not below the bound before.
+#[derive(Clone, Copy, Default)]
+pub struct Bucket {
+    pub bound: u64,
+    pub died: u64,
+    /// Still live at the last census, and by then of this age.
+    pub outlived: u64,
+}
+
+/// For each group of words that died together: their age then, and how many they are. Those that
+/// did not die come with their age at the end, and `false`.
+fn fates(findings: &Findings) -> impl Iterator<Item = (u64, u64, bool)> {
+    findings.cohorts.iter().enumerate().flat_map(move |(cohort, levels)| {
+        let age = move |census: usize| findings.times[census] - findings.times[cohort];
+        let before = [findings.size_of(cohort)].into_iter().chain(levels.iter().map(|l| l.words));
+        let death = move |(level, before): (&Level, u64)| {
+            (age(level.census as usize), before.saturating_sub(level.words), true)
+        };
+        let rest = levels.last().map(|last| (age(findings.times.len() - 1), last.words, false));
+        levels.iter().zip(before).map(death).chain(rest).filter(|&(_, words, _)| words > 0)
+    })
+}
+
+pub fn lifetimes(findings: &Findings) -> Vec<Bucket> {
+    let next = |&n: &u64| Some(if n.is_power_of_two() { n + n.div_ceil(2) } else { n / 3 * 4 });
+    let mut bounds = std::iter::successors(Some(1), next).map(|n| n * findings.first_interval);
+    let mut buckets: Vec<Bucket> = Vec::new();
+    for (age, words, has_died) in fates(findings) {
+        while buckets.last().is_none_or(|last| last.bound <= age) {
+            buckets.extend(bounds.next().map(|bound| Bucket { bound, ..Bucket::default() }));
+        }
+        let place = buckets.partition_point(|bucket| bucket.bound <= age);
+        let bucket = &mut buckets[place];
+        *(if has_died { &mut bucket.died } else { &mut bucket.outlived }) += words;
+    }
+    buckets
+}
+
+/// One point of the paper's figure 5. All but the threshold are shares.
+#[derive(Clone, Copy)]
+pub struct Sieve {
+    pub threshold: u64,
+    /// Of all allocation.
+    pub promoted: f64,
+    /// Of all garbage.
+    pub reclaimed: f64,
+    /// The part of `promoted` that only dead old objects led to.
+    pub promoted_dead: f64,
+}
+
+impl Sieve {
+    pub const COLUMNS: &str = "threshold_words,promoted_rate,reclaimed_rate,promoted_dead_rate";
+
+    pub fn row(&self) -> (u64, f64, f64, f64) {
+        (self.threshold, self.promoted, self.reclaimed, self.promoted_dead)
+    }
+}
+
+/// For each threshold, up to the first that is longer than the run.
+pub fn sieves(findings: &Findings) -> Vec<Sieve> {
+    let allocated = findings.measured_words();
+    let garbage = allocated.saturating_sub(findings.live.last().copied().unwrap_or(0));
+    let sieve = |promotion: &Promotion| Sieve {
+        threshold: promotion.threshold,
+        promoted: share(promotion.live + promotion.dead, allocated),
+        reclaimed: share(garbage.saturating_sub(promotion.unreclaimed), garbage),
+        promoted_dead: share(promotion.dead, allocated),
+    };
+    let shorter = findings.promotions.partition_point(|one| one.threshold < allocated);
+    findings.promotions.iter().take(shorter + usize::from(allocated > 0)).map(sieve).collect()
+}
+
+pub const THRESHOLD_AXIS: Axis = Axis::log("threshold T, in words", 2.0, units::size);
+
+/// The first size whose cost is near the least.
+fn knee(costs: &[(u64, f64)]) -> Option<u64> {
+    let least = costs.iter().map(|&(_, cost)| cost).fold(f64::MAX, f64::min);
+    costs.iter().find(|&&(_, cost)| cost <= least + WORTH_SAVING).map(|&(size, _)| size)
+}
+
+/// The smallest threshold past which waiting longer lets little more die young. Data that would be
+/// spared promotion only because the run ends first is no reason to wait.
+pub fn advised_threshold(findings: &Findings) -> u64 {
+    let (allocated, mut fates) = (findings.measured_words(), fates(findings).collect::<Vec<_>>());
+    fates.retain(|&(.., has_died)| has_died);
+    let outlasting = |&Promotion { threshold, .. }: &Promotion| {
+        let words = fates.iter().filter(|&&(age, ..)| age > threshold).map(|fate| fate.1).sum();
+        (threshold, share(words, allocated))
+    };
+    let longest = (allocated / 4).min(NURSERIES.1);
+    let thresholds = findings.promotions.iter().filter(|one| one.threshold <= longest);
+    knee(&thresholds.map(outlasting).collect::<Vec<_>>()).unwrap_or(0)
+}
+
+/// The smallest nursery past which a larger one copies little less. A word that lives for a part
+/// of the nursery's length has that chance of being live when it is collected.
+pub fn advised_nursery(findings: &Findings) -> u64 {
+    let copied = |nursery: u64| {
+        let dead = fates(findings).filter(|&(.., has_died)| has_died);
+        let words = dead.map(|(age, words, _)| words as f64 * age.min(nursery) as f64);
+        (nursery, words.sum::<f64>() / nursery as f64 / findings.measured_words().max(1) as f64)
+    };
+    let sizes = (NURSERIES.0.ilog2()..=NURSERIES.1.ilog2()).map(|power| 1 << power);
+    knee(&sizes.map(copied).collect::<Vec<_>>()).unwrap_or(NURSERIES.0)
+}
+
+pub fn max_live_words(findings: &Findings) -> u64 {
+    findings.live.iter().copied().max().unwrap_or(0)
+}

@@ -1,0 +1,111 @@
+//! A program under study, and single runs of it.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use fghc_emulator::host::Argument;
+use fghc_emulator::{Control, Ending, Options, Outcome, SharedWriter};
+
+use super::Failure;
+use crate::command::PROGRAMS;
+use crate::{Compiler, Program};
+
+#[derive(Clone)]
+pub struct Subject {
+    pub name: String,
+    pub program: Program,
+    /// The program's arguments, its input and whatever else holds for every run.
+    pub options: Options,
+}
+
+/// A run that is over.
+pub struct Trial {
+    pub outcome: Outcome,
+    /// The names of `Outcome::answers`.
+    pub names: Vec<String>,
+}
+
+/// What a program writes.
+#[derive(Clone, Default)]
+pub struct Captured(Arc<Mutex<Vec<u8>>>);
+
+impl Captured {
+    pub fn writer(&self) -> Option<SharedWriter> {
+        Some(SharedWriter(self.0.clone()))
+    }
+
+    pub fn take(&self) -> Vec<u8> {
+        std::mem::take(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+}
+
+impl Subject {
+    /// One of the programs that the command carries, by its path without `.kl1`.
+    pub fn carried(name: &str, path: &str, arguments: &[u64]) -> Result<Self, Failure> {
+        let path = format!("{path}.kl1");
+        let text = PROGRAMS.get_file(&path).map(|file| file.contents()).unwrap_or_default();
+        let program = Compiler::new().source(&path, text).compile("main");
+        let arguments = arguments.iter().map(|number| number.to_string().into()).collect();
+        Ok(Self {
+            name: name.into(),
+            program: program.map_err(|error| Failure::Run(error.to_string()))?,
+            options: Options { arguments, stdin: Some(Arc::default()), ..Options::default() },
+        })
+    }
+
+    /// Runs it. What `watch` makes of the run's control lives as long as the run.
+    pub fn run<W>(
+        &self,
+        options: Options,
+        watch: impl FnOnce(Arc<Control>) -> W,
+    ) -> Result<Trial, Ending> {
+        let (machine, names) = self.program.setup().load(options, || Argument::Shown)?;
+        let _watch = watch(machine.control());
+        Ok(Trial { outcome: machine.run(self.program.entry.predicate), names })
+    }
+
+    /// Runs it with its output thrown away. It has to end well.
+    pub fn measure(&self, adjust: impl FnOnce(&mut Options)) -> Result<Outcome, Failure> {
+        self.measure_watched(adjust, drop)
+    }
+
+    pub fn measure_watched<W>(
+        &self,
+        adjust: impl FnOnce(&mut Options),
+        watch: impl FnOnce(Arc<Control>) -> W,
+    ) -> Result<Outcome, Failure> {
+        let sink = Some(SharedWriter(Arc::new(Mutex::new(std::io::sink()))));
+        let mut options = Options { stdout: sink.clone(), stderr: sink, ..self.options.clone() };
+        adjust(&mut options);
+        let ending = match self.run(options, watch).map(|trial| trial.outcome) {
+            Ok(outcome @ Outcome { ending: Ending::Done | Ending::Exit(0), .. }) => {
+                return Ok(outcome);
+            }
+            Ok(Outcome { ending, .. }) | Err(ending) => ending,
+        };
+        Err(Failure::Run(format!("{} {}", self.name, how_it_ended(&ending))))
+    }
+}
+
+/// The kind of ending, as one word for data files.
+pub fn ending_name(ending: &Ending) -> &'static str {
+    match ending {
+        Ending::Done | Ending::BrokenPipe => "done",
+        Ending::Exit(_) => "exit",
+        Ending::Failed(_) => "failed",
+        Ending::Deadlock(_) => "deadlock",
+        Ending::Limit(_) => "limit",
+        Ending::Interrupted => "interrupted",
+    }
+}
+
+/// The rest of a sentence whose subject is the run.
+pub fn how_it_ended(ending: &Ending) -> String {
+    match ending {
+        Ending::Done | Ending::BrokenPipe => "ends normally".into(),
+        Ending::Exit(status) => format!("exits with status {status}"),
+        Ending::Failed(report) => format!("fails ({})", report.title),
+        Ending::Deadlock(report) => format!("deadlocks ({})", report.title),
+        Ending::Limit(report) => format!("reaches a limit ({})", report.title),
+        Ending::Interrupted => "is interrupted".into(),
+    }
+}
