@@ -26,8 +26,8 @@ mod suspension;
 mod unify;
 mod walk;
 
-pub use inspect::{Chart, Cost, Phase, Profile, Timeline, TraceOptions};
 pub use census::Census;
+pub use inspect::{Chart, Cost, Phase, Profile, Timeline, TraceOptions};
 pub use library::library;
 pub use machine::Machine;
 pub use options::{Engine, Options, Scheduler, SharedWriter, Simulation};

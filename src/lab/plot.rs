@@ -45,24 +45,27 @@ pub struct Axis {
     pub title: &'static str,
     pub scale: Scale,
     pub format: fn(f64) -> String,
+    /// The tick of a logarithmic axis that stands for 0.
+    pub zero_at: Option<f64>,
 }
 
 impl Axis {
     pub const TIME: Self = Self::linear("words allocated", units::count);
 
     pub const fn linear(title: &'static str, format: fn(f64) -> String) -> Self {
-        Self { title, scale: Scale::Linear, format }
+        Self { title, scale: Scale::Linear, format, zero_at: None }
     }
 
     pub const fn whole(title: &'static str) -> Self {
-        Self { title, scale: Scale::Whole, format: units::percent }
+        Self { title, scale: Scale::Whole, format: units::percent, zero_at: None }
     }
 
     pub const fn log(title: &'static str, base: f64, format: fn(f64) -> String) -> Self {
-        Self { title, scale: Scale::Log(base), format }
+        Self { title, scale: Scale::Log(base), format, zero_at: None }
     }
 
     fn place(&self, value: f64) -> f64 {
+        let value = self.zero_at.filter(|_| value == 0.0).unwrap_or(value);
         if let Scale::Log(base) = self.scale { value.log(base) } else { value }
     }
 
@@ -70,7 +73,7 @@ impl Axis {
         let widen = |(low, high): (f64, f64), place: f64| (low.min(place), high.max(place));
         let (low, high) = places.fold((f64::MAX, f64::MIN), widen);
         let (low, high) = match self.scale {
-            Scale::Log(_) if low <= high => (low.floor(), high.ceil()),
+            Scale::Log(_) if low <= high => ((low + 1e-9).floor(), (high - 1e-9).ceil()),
             Scale::Log(_) | Scale::Whole => (0.0, 1.0),
             Scale::Linear => (low.min(0.0) * 1.03, high.max(0.0) * 1.03),
         };
@@ -107,7 +110,7 @@ impl Ranged for Fitted {
 impl ValueFormatter<f64> for Fitted {
     fn format_ext(&self, &place: &f64) -> String {
         let value = if let Scale::Log(base) = self.axis.scale { base.powf(place) } else { place };
-        (self.axis.format)(value + 0.0)
+        (self.axis.format)(if Some(value) == self.axis.zero_at { 0.0 } else { value + 0.0 })
     }
 }
 

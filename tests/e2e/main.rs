@@ -4,6 +4,7 @@ mod embedding;
 mod faults;
 mod inspect;
 mod install;
+mod lab;
 mod library;
 mod limits;
 mod matrix;

@@ -11,7 +11,8 @@ use serde_json::json;
 use self::published::{PES, PROGRAMS, Published, THRESHOLD};
 use self::runs::{Case, Runs, SCHEDULERS, SPEED_UP_PES, Size};
 use super::plot::{Axis, Plot, Stroke};
-use super::profile::curves::{self, Sieve, THRESHOLD_AXIS};
+use super::profile::INTERVAL;
+use super::profile::curves::{self, Sieve, threshold_axis};
 use super::units::{self, count, percent, plain, rounded, share};
 use super::{Failure, Report};
 
@@ -196,8 +197,11 @@ fn promotion(report: &mut Report, runs: &Runs) -> Result<(), Failure> {
         .collect();
     for (setting, scheduler, pes) in SETTINGS {
         let title = format!("Promotion against threshold ({setting}, simulated)");
-        let mut plot =
-            Plot::new(title, THRESHOLD_AXIS, Axis::linear("promoted, of all allocation", percent));
+        let mut plot = Plot::new(
+            title,
+            threshold_axis(INTERVAL),
+            Axis::linear("promoted, of all allocation", percent),
+        );
         for (_, case, sieves) in cases.iter().filter(|one| one.0 == setting) {
             let points = sieves.iter().map(|at| (at.threshold as f64, at.promoted));
             plot.add(case.name(), case.program, Stroke::LineAndDots, points);

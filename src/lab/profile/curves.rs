@@ -129,7 +129,10 @@ pub fn sieves(findings: &Findings) -> Vec<Sieve> {
     findings.promotions.iter().take(shorter + usize::from(allocated > 0)).map(sieve).collect()
 }
 
-pub const THRESHOLD_AXIS: Axis = Axis::log("threshold T, in words", 2.0, units::size);
+pub fn threshold_axis(interval: u64) -> Axis {
+    let zero_at = Some(f64::from(interval.ilog2()).exp2() / 2.0);
+    Axis { zero_at, ..Axis::log("threshold T, in words", 2.0, units::size) }
+}
 
 /// The first size whose cost is near the least.
 fn knee(costs: &[(u64, f64)]) -> Option<u64> {

@@ -9,7 +9,7 @@ use fghc_emulator::{Census, Ending, Outcome};
 use fghc_gc::Findings;
 use serde_json::json;
 
-use self::curves::{Bucket, Sieve, THRESHOLD_AXIS, level_at};
+use self::curves::{Bucket, Sieve, level_at, threshold_axis};
 use super::plot::{Axis, Plot, Stroke};
 use super::report::inert;
 use super::subject::{ending_name, how_it_ended};
@@ -167,11 +167,15 @@ impl Page<'_> {
     fn thresholds(&mut self) -> Result<(), Failure> {
         let (sieves, title) =
             (curves::sieves(self.findings), self.title("Promotion against threshold"));
-        let mut plot = Plot::new(title, THRESHOLD_AXIS, Axis::whole("share"));
+        let mut plot = Plot::new(
+            title,
+            threshold_axis(self.findings.first_interval),
+            Axis::linear("share", percent),
+        );
         let line = |y: fn(&Sieve) -> f64| sieves.iter().map(move |at| (at.threshold as f64, y(at)));
         plot.add("promoted, of all allocation", 0, Stroke::LineAndDots, line(|at| at.promoted));
         plot.add("promoted though dead", 1, Stroke::LineAndDots, line(|at| at.promoted_dead));
-        plot.add("reclaimed, of all garbage", 2, Stroke::LineAndDots, line(|at| at.reclaimed));
+        plot.add("not reclaimed, of all garbage", 2, Stroke::Dashes, line(|at| 1.0 - at.reclaimed));
         self.report.heading("Promotion");
         self.report.paragraph(
             "What a two-generation collector would do with no major collection, if it promoted \
