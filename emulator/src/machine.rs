@@ -55,9 +55,12 @@ impl Machine {
             std::thread::available_parallelism().map_or(1, NonZero::get)
         };
         let pes = options.pes.unwrap_or(cores).clamp(1, Options::MAX_PES);
+        let mut config = options.heap.clone();
+        // A collector thread would make a simulated run differ from one time to the next.
+        config.incremental |= options.simulation.is_some();
         let heap = match options.census {
-            Some(_) => census::heap(&options.heap, pes),
-            None => Heap::new(options.heap.clone(), pes, cores),
+            Some(_) => census::heap(&config, pes),
+            None => Heap::new(config, pes, cores),
         };
         let heap = heap.map_err(heap_ending)?;
         let control = Control::new();
@@ -131,7 +134,7 @@ impl Machine {
     }
 }
 
-fn heap_ending(error: HeapError) -> Ending {
+pub(crate) fn heap_ending(error: HeapError) -> Ending {
     let report = Diagnostic::error(error.to_string());
     match error {
         HeapError::Full { .. } => Ending::Limit(report.hint(
@@ -139,6 +142,7 @@ fn heap_ending(error: HeapError) -> Ending {
              no end, or a producer that outruns its consumer",
         )),
         HeapError::Reserve { .. } => Ending::Limit(report.hint("lower `--max-heap`")),
+        HeapError::Unsupported(_) => Ending::Limit(report.hint("use `--gc snapshot`")),
         HeapError::Corrupt(_) => Ending::Failed(report.hint("this is a fault in fghc itself")),
     }
 }

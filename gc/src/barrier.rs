@@ -5,18 +5,31 @@
 //!     if cell is private:  plain store, and nothing more
 //!     store, atomically unless this mutator is alone
 //!     if word is a pointer:  no cell made so far is private any more
-//!     if cell is old and word is young:  push cell on the GC stack
+//!     if cell is old:
+//!         if word is young:  push cell on the GC stack
+//!         if written cells are watched and word is old:  push cell on the GC stack
+//!         if old values are watched and the cell held an old pointer:  log that
 //! ```
 //!
 //! A cell is private if it is in this mutator's present chunk, and either no other mutator runs or
 //! it was made since this mutator last published a pointer. Then no other thread can see it, so it
 //! needs no atomic operation, and it is young, so it needs no record.
+//!
+//! What is watched changes only in a stop, and the logs are read only there. So the barrier never
+//! races with a change of phase. `marking::cycle` says what each half prevents.
 
 use crate::addr::Addr;
 use crate::blocks::State;
 use crate::cell;
 use crate::mutator::Mutator;
 use crate::word::{Tag, Word};
+
+/// What the barrier reports to a marker that runs beside the mutators.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub struct Watch {
+    pub written_cells: bool,
+    pub old_values: bool,
+}
 
 impl Mutator {
     #[inline(always)]
@@ -57,7 +70,10 @@ impl Mutator {
 
     /// What follows each write to a cell that is not private.
     #[inline(always)]
-    fn record(&mut self, cell: Addr, word: Word) {
+    fn record(&mut self, cell: Addr, before: Word, word: Word) {
+        if self.local.watch != Watch::default() {
+            self.report(cell, before, word);
+        }
         if word.is_pointer() {
             self.publish();
             if !self.table.state(cell).is_young() && self.table.state(word.addr()).is_young() {
@@ -66,12 +82,25 @@ impl Mutator {
         }
     }
 
+    #[inline(never)]
+    fn report(&mut self, cell: Addr, before: Word, word: Word) {
+        let is_old = |addr| self.table.state(addr) == State::OLD;
+        let points_to_old = |word: Word| word.is_pointer() && is_old(word.addr());
+        if self.local.watch.old_values && is_old(cell) && points_to_old(before) {
+            self.local.overwritten.push(before);
+        }
+        if self.local.watch.written_cells && is_old(cell) && points_to_old(word) {
+            self.local.remembered.push(cell);
+        }
+    }
+
     /// Writes a cell that has one writer at a time.
     #[inline(always)]
     pub fn store(&mut self, cell: Addr, word: Word) {
+        let before = cell.load();
         cell.store(word);
         if !self.is_private(cell) {
-            self.record(cell, word);
+            self.record(cell, before, word);
         }
     }
 
@@ -87,7 +116,7 @@ impl Mutator {
         }
         let replaced = cell.compare_exchange(seen, word).is_ok();
         if replaced {
-            self.record(cell, word);
+            self.record(cell, seen, word);
         }
         replaced
     }
@@ -101,7 +130,7 @@ impl Mutator {
             return before;
         }
         let before = cell.swap(word);
-        self.record(cell, word);
+        self.record(cell, before, word);
         before
     }
 
@@ -127,7 +156,7 @@ impl Mutator {
         } else {
             cell::bind(cell, value)?
         };
-        self.record(cell, value);
+        self.record(cell, hooks, value);
         Some(hooks)
     }
 

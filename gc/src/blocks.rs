@@ -10,6 +10,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use crate::addr::Addr;
 use crate::region::Region;
+use crate::word::Header;
 
 pub const BLOCK_SHIFT: u32 = 15;
 pub const BLOCK_BYTES: usize = 1 << BLOCK_SHIFT;
@@ -103,6 +104,11 @@ impl Run {
         self.start.add(self.words())
     }
 
+    /// The size of the large object that has the run to itself.
+    pub fn object_words(self) -> usize {
+        1 + Header::of(self.start.get()).size()
+    }
+
     pub fn each_block(self) -> impl Iterator<Item = Run> {
         (0..self.blocks).map(move |n| Run { start: self.start.add(n * BLOCK_WORDS), blocks: 1 })
     }
@@ -139,19 +145,34 @@ impl Table {
     }
 }
 
+#[derive(Default)]
 struct Pool {
     /// Free runs by address. None are adjacent.
     free: BTreeMap<Addr, usize>,
     used: usize,
     peak: usize,
     high_water: Addr,
+    /// The most blocks in use since memory was last given back.
+    resident: usize,
+    /// The fewest and the most in use since [`Blocks::take_usage`].
+    lowest: usize,
+    highest: usize,
+}
+
+/// In words.
+pub struct Usage {
+    pub used: usize,
+    pub resident: usize,
+    /// How far `used` has ranged since the last look.
+    pub swing: usize,
 }
 
 pub struct Blocks {
     pub table: Table,
     pub all: Run,
     pool: Mutex<Pool>,
-    _regions: [Region; 2],
+    memory: Region,
+    _states: Region,
 }
 
 impl Blocks {
@@ -163,8 +184,8 @@ impl Blocks {
         let states = Region::reserve(all.blocks)?;
         let table = Table { origin: states.start().wrapping_sub(start >> BLOCK_SHIFT) };
         let free = BTreeMap::from([(all.start, all.blocks)]);
-        let pool = Mutex::new(Pool { free, used: 0, peak: 0, high_water: all.start });
-        Ok(Self { table, all, pool, _regions: [memory, states] })
+        let pool = Mutex::new(Pool { free, high_water: all.start, ..Pool::default() });
+        Ok(Self { table, all, pool, memory, _states: states })
     }
 
     fn pool(&self) -> MutexGuard<'_, Pool> {
@@ -183,6 +204,8 @@ impl Blocks {
         }
         pool.used += blocks;
         pool.peak = pool.peak.max(pool.used);
+        pool.resident = pool.resident.max(pool.used);
+        pool.highest = pool.highest.max(pool.used);
         pool.high_water = pool.high_water.max(run.end());
         self.table.set(run, state);
         Some(run)
@@ -193,6 +216,7 @@ impl Blocks {
         for mut run in runs.into_iter().filter(|run| run.blocks > 0) {
             self.table.set(run, State::FREE);
             pool.used -= run.blocks;
+            pool.lowest = pool.lowest.min(pool.used);
             run.blocks += pool.free.remove(&run.end()).unwrap_or(0);
             match pool.free.range_mut(..run.start).next_back() {
                 Some((&start, blocks)) if start.add(*blocks * BLOCK_WORDS) == run.start => {
@@ -205,6 +229,37 @@ impl Blocks {
 
     pub fn used_words(&self) -> usize {
         self.pool().used * BLOCK_WORDS
+    }
+
+    pub fn take_usage(&self) -> Usage {
+        let pool = &mut *self.pool();
+        let [used, resident, swing] =
+            [pool.used, pool.resident, pool.highest - pool.lowest].map(|n| n * BLOCK_WORDS);
+        (pool.lowest, pool.highest) = (pool.used, pool.used);
+        Usage { used, resident, swing }
+    }
+
+    /// Returns the pages of all free blocks to the system, and says about how many bytes that was.
+    /// `also` hears of each run, which no one can take meanwhile.
+    pub fn give_back(&self, also: impl Fn(Run)) -> usize {
+        let mut next = self.all.start;
+        loop {
+            // The lock is let go between pieces, for mutators may be running.
+            let pool = &mut *self.pool();
+            let before = pool.free.range(..next).next_back();
+            let runs = before.into_iter().chain(pool.free.range(next..));
+            let mut runs = runs.map(|(&start, &blocks)| Run { start, blocks });
+            let Some(run) = runs.find(|run| next < run.end()).filter(|_| next < pool.high_water)
+            else {
+                let before = std::mem::replace(&mut pool.resident, pool.used);
+                return (before - pool.used) * BLOCK_BYTES;
+            };
+            let start = run.start.max(next);
+            let piece_end = (start.bits() + 1).next_multiple_of(16 * HUGE_PAGE_BYTES as u64);
+            next = run.end().min(Addr::from_bits(piece_end));
+            self.memory.give_back(start.bits() as usize..next.bits() as usize);
+            also(Run { start, blocks: next.words_from(start) / BLOCK_WORDS });
+        }
     }
 
     pub fn peak_bytes(&self) -> usize {

@@ -7,16 +7,53 @@ pub enum Collector {
     Generational,
     /// One space, copied whole.
     Semispace,
+    /// The old generation is marked and swept in a stop.
+    MarkSweep,
+    /// It is marked beside the mutators, from a snapshot.
+    Snapshot,
+    /// As `Snapshot`, but every second cycle marks only what is new.
+    Partial,
+    /// It is marked by incremental update, and then from a snapshot.
+    Complementary,
+    /// It is copied, but for the blocks that are pinned or nearly full.
+    MostlyCopying,
+    /// It is marked by a child process.
+    Fork,
 }
 
 impl Collector {
-    pub const ALL: &[Self] = &[Self::Generational, Self::Semispace];
+    pub const ALL: &[Self] = &[
+        Self::Generational,
+        Self::Semispace,
+        Self::MarkSweep,
+        Self::Snapshot,
+        Self::Partial,
+        Self::Complementary,
+        Self::MostlyCopying,
+        Self::Fork,
+    ];
 
     pub fn name(self) -> &'static str {
         match self {
             Self::Generational => "generational",
             Self::Semispace => "semispace",
+            Self::MarkSweep => "mark-sweep",
+            Self::Snapshot => "snapshot",
+            Self::Partial => "partial",
+            Self::Complementary => "complementary",
+            Self::MostlyCopying => "mostly-copying",
+            Self::Fork => "fork",
         }
+    }
+
+    /// Whether it collects the old generation while the mutators run.
+    pub fn is_concurrent(self) -> bool {
+        matches!(self, Self::Snapshot | Self::Partial | Self::Complementary | Self::Fork)
+    }
+
+    /// Whether old data stays where it is, and so needs no room for a copy.
+    pub(crate) fn sweeps(self) -> bool {
+        self == Self::MarkSweep || self.is_concurrent()
     }
 }
 
@@ -48,9 +85,29 @@ pub struct Config {
     /// Data still live after so much more allocation is promoted.
     pub threshold: Option<usize>,
     pub max_heap: Option<usize>,
-    /// A major collection follows every so many minor ones.
+    /// A major collection, or a new cycle, follows every so many minor ones.
     pub major_every: Option<u64>,
     pub growth: Growth,
     /// Check the whole heap before and after each collection.
     pub verify: bool,
+    /// A concurrent collector starts no thread: the mutators do its work in slices.
+    pub incremental: bool,
+    /// How many threads a concurrent collector starts otherwise.
+    pub threads: Option<usize>,
+    /// The mostly-copying collector keeps a pinned block whole, as Bartlett's did.
+    pub plain_bartlett: bool,
+    /// A minor collection hands all young data, live or dead, to the old generation. This shows how
+    /// a collector would do with no nursery.
+    pub promote_all: bool,
+    /// Keep a record of each major cycle in the statistics.
+    pub record_cycles: bool,
+    /// Add floating garbage to those records, at the price of an exact trace in a stop.
+    pub measure_floating: bool,
+}
+
+impl Config {
+    pub(crate) fn collector_threads(&self) -> usize {
+        let has_threads = self.collector.is_concurrent() && !self.incremental;
+        if has_threads { self.threads.unwrap_or(1) } else { 0 }
+    }
 }

@@ -16,6 +16,7 @@ use std::sync::atomic::Ordering::{Acquire, Release, SeqCst};
 use crate::addr::Addr;
 use crate::blocks::{self, BLOCK_WORDS, Blocks, Destination, Run, State, Table};
 use crate::cell::is_claimed;
+use crate::gaps::{Room, Supply};
 use crate::grey::{Exchange, Grey, Patience, Slot};
 use crate::heap::lock;
 use crate::local::Bump;
@@ -25,12 +26,14 @@ use crate::word::{Header, Tag, Word};
 const BATCH: usize = 128;
 /// An object with more fields than this is traced as a range.
 const LONG: usize = 32;
+/// How many gaps an object of up to [`LONG`] words tries before it overflows.
+const TRIES: usize = 3;
 
 /// What the tracers made.
 #[derive(Default)]
 pub struct Harvest {
     pub blocks: Vec<(Run, Destination)>,
-    pub old_room: Vec<Bump>,
+    pub supply: Supply,
     pub remembered: Vec<Addr>,
     pub young_words: usize,
     pub old_words: usize,
@@ -44,12 +47,20 @@ pub struct Evacuation {
     harvest: Mutex<Harvest>,
     helpers: AtomicUsize,
     most_helpers: usize,
+    /// Whether new blocks are zeroed, so that they can be read to their ends.
+    blanks: bool,
 }
 
 impl Evacuation {
-    pub fn new(old_room: Vec<Bump>, most_helpers: usize) -> Self {
-        let harvest = Mutex::new(Harvest { old_room, ..Harvest::default() });
-        Self { exchange: Exchange::new(), harvest, helpers: AtomicUsize::new(0), most_helpers }
+    pub fn new(supply: Supply, most_helpers: usize, blanks: bool) -> Self {
+        let harvest = Mutex::new(Harvest { supply, ..Harvest::default() });
+        Self {
+            exchange: Exchange::new(),
+            harvest,
+            helpers: AtomicUsize::new(0),
+            most_helpers,
+            blanks,
+        }
     }
 
     /// Traces from `roots`. `invite` hears how many words are copied so far, and returns whether
@@ -99,6 +110,8 @@ struct Tracer<'a> {
     is_shared: bool,
     grey: Grey,
     room: [Bump; Destination::COUNT],
+    /// What there is for promotion besides its entry in `room`.
+    old_room: Room,
     copied: [usize; Destination::COUNT],
     taken: Vec<(Run, Destination)>,
     remembered: Vec<Addr>,
@@ -107,8 +120,8 @@ struct Tracer<'a> {
 impl<'a> Tracer<'a> {
     fn new(evacuation: &'a Evacuation, blocks: &'a Blocks, is_shared: bool) -> Self {
         let mut room = [Bump::default(); Destination::COUNT];
-        room[Destination::OLD.index()] =
-            lock(&evacuation.harvest).old_room.pop().unwrap_or_default();
+        let old_room = lock(&evacuation.harvest).supply.rooms.pop().unwrap_or_default();
+        room[Destination::OLD.index()] = old_room.main.bump;
         Self {
             evacuation,
             blocks,
@@ -116,6 +129,7 @@ impl<'a> Tracer<'a> {
             is_shared,
             grey: Grey::default(),
             room,
+            old_room,
             copied: [0; Destination::COUNT],
             taken: Vec::new(),
             remembered: Vec::new(),
@@ -145,7 +159,8 @@ impl<'a> Tracer<'a> {
         let mut harvest = lock(&self.evacuation.harvest);
         harvest.blocks.append(&mut self.taken);
         harvest.remembered.append(&mut self.remembered);
-        harvest.old_room.push(self.room[old]);
+        self.old_room.main.bump = self.room[old];
+        harvest.supply.rooms.push(self.old_room);
         harvest.old_words += self.copied[old];
         harvest.young_words += copied - self.copied[old];
         harvest.tracers += usize::from(copied > 0);
@@ -238,20 +253,51 @@ impl<'a> Tracer<'a> {
     #[inline(always)]
     fn allocate(&mut self, destination: Destination, words: usize) -> Addr {
         self.copied[destination.index()] += words;
-        loop {
-            match self.room[destination.index()].take(words) {
-                Some(addr) => return addr,
-                None => self.take_block(destination),
-            }
+        match self.room[destination.index()].take(words) {
+            Some(addr) => addr,
+            None => self.find_room(destination, words),
         }
     }
 
     #[cold]
-    fn take_block(&mut self, destination: Destination) {
+    fn find_room(&mut self, destination: Destination, words: usize) -> Addr {
+        if destination == Destination::OLD {
+            return self.find_old_room(words);
+        }
+        let (addr, room) = self.take_block(destination, words);
+        self.room[destination.index()] = room;
+        addr
+    }
+
+    fn find_old_room(&mut self, words: usize) -> Addr {
+        let (harvest, old) = (&self.evacuation.harvest, Destination::OLD.index());
+        let next_block = || lock(harvest).supply.take_gaps(words);
+        let Room { main, overflow } = &mut self.old_room;
+        main.bump = self.room[old];
+        let found = main.advance(words, if words <= LONG { TRIES } else { 0 }, next_block);
+        self.room[old] = main.bump;
+        let found = found.or_else(|| overflow.bump.take(words));
+        if let Some(addr) = found.or_else(|| overflow.advance(words, usize::MAX, next_block)) {
+            return addr;
+        }
+        let (addr, room) = self.take_block(Destination::OLD, words);
+        if self.old_room.main.has_gaps() {
+            self.old_room.overflow.bump = room;
+        } else {
+            self.room[old] = room;
+        }
+        addr
+    }
+
+    /// The first `words` of a new block, and the rest of it.
+    fn take_block(&mut self, destination: Destination, words: usize) -> (Addr, Bump) {
         let block = self.blocks.take(BLOCK_WORDS, destination.state());
         let block = block.unwrap_or_else(|| blocks::exhausted());
+        if self.evacuation.blanks {
+            crate::pins::blank(block.start, block.end());
+        }
         self.taken.push((block, destination));
-        self.room[destination.index()] = Bump::over(block);
+        (block.start, Bump { top: block.start.add(words), limit: block.end() })
     }
 
     #[inline(always)]
@@ -309,7 +355,10 @@ impl<'a> Tracer<'a> {
         if !self.is_shared {
             from.set(Word::forward(copy));
         } else if let Err(found) = from.compare_exchange(first, Word::forward(copy)) {
-            self.room[destination.index()].top = copy;
+            let room = &mut self.room[destination.index()];
+            if room.top == copy.add(words) {
+                room.top = copy;
+            }
             self.copied[destination.index()] -= words;
             return found.as_forward().unwrap_or(from);
         }

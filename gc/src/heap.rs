@@ -1,9 +1,9 @@
 //! The heap that all mutators share.
 
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicUsize};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
-use std::time::Instant;
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
+use std::time::{Duration, Instant};
 use std::{fmt, io};
 
 use crate::addr::Addr;
@@ -11,14 +11,16 @@ use crate::available::default_max_heap;
 use crate::blocks::{BLOCK_WORDS, Blocks, Run, State};
 use crate::census::Census;
 use crate::collectors::{self, Plan};
-use crate::config::Config;
+use crate::config::{Collector, Config};
 use crate::evacuate::Evacuation;
 use crate::held::{Held, HeldWords};
 use crate::local::{Bump, Local};
+use crate::marking::{Crew, LONGEST_SLICE};
+use crate::pauses::PauseLog;
 use crate::policy::{FIRST_STACK_ALARM, Policy};
 use crate::rendezvous::Rendezvous;
 use crate::spaces::Spaces;
-use crate::stats::Stats;
+use crate::stats::{CycleRecord, Stats};
 use crate::word::Word;
 use crate::world::World;
 
@@ -41,6 +43,8 @@ pub enum HeapError {
     Full { live_bytes: usize, limit_bytes: usize },
     /// The operating system refused the address space.
     Reserve { bytes: usize, cause: io::Error },
+    /// This system cannot run the collector.
+    Unsupported(Collector),
     /// Verification found a fault in the system itself.
     Corrupt(String),
 }
@@ -59,6 +63,9 @@ impl fmt::Display for HeapError {
             Self::Reserve { bytes, cause } => {
                 write!(f, "cannot reserve {:.0} MB for the heap: {cause}", megabytes(bytes))
             }
+            Self::Unsupported(collector) => {
+                write!(f, "the `{}` collector needs Linux", collector.name())
+            }
             Self::Corrupt(fault) => write!(f, "the heap is corrupt: {fault}"),
         }
     }
@@ -71,11 +78,29 @@ pub(crate) struct Books {
     pub spaces: Spaces,
     pub policy: Policy,
     pub stats: Stats,
+    /// The major cycle under way.
+    pub cycle: CycleRecord,
+    /// By the last minor collection.
+    pub last_promoted: usize,
+}
+
+/// What the leader of a stop asks those who wait to help with.
+#[derive(Clone)]
+pub(crate) enum Job {
+    Evacuate(Arc<Evacuation>),
+    Mark,
+}
+
+/// What mutators add to outside a stop.
+#[derive(Default)]
+struct Times {
+    log: PauseLog,
+    slices: Duration,
 }
 
 pub struct Heap {
-    pub(crate) blocks: Blocks,
-    pub(crate) rendezvous: Rendezvous<Local, Arc<Evacuation>>,
+    pub(crate) blocks: Arc<Blocks>,
+    pub(crate) rendezvous: Rendezvous<Local, Job>,
     pub(crate) config: Config,
     pub(crate) max_words: usize,
     /// How many threads can really run at once.
@@ -87,7 +112,11 @@ pub struct Heap {
     pub(crate) major_requested: AtomicBool,
     pub(crate) held: Mutex<HeldWords>,
     pub(crate) census: OnceLock<Census>,
-    books: Mutex<(Books, Box<dyn Plan>)>,
+    pub(crate) ambiguous: Mutex<Vec<Weak<[AtomicU64]>>>,
+    pub(crate) born: Instant,
+    pub(crate) crew: Option<Arc<Crew>>,
+    times: Mutex<Times>,
+    pub(crate) books: Mutex<(Books, Box<dyn Plan>)>,
     statics: Mutex<Bump>,
 }
 
@@ -98,13 +127,19 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 impl Heap {
     /// A heap for `mutators` mutators, of which `cores` can run at once.
     pub fn new(config: Config, mutators: usize, cores: usize) -> Result<Arc<Self>, HeapError> {
+        if config.collector == Collector::Fork && !crate::child::IS_SUPPORTED {
+            return Err(HeapError::Unsupported(config.collector));
+        }
         let max_words = config.max_heap.unwrap_or_else(|| default_max_heap() / 8).min(1 << 40);
         let policy = Policy::new(&config, max_words, mutators);
         // The limit is checked at collections, so the space must also hold the overshoot: what
         // one reduction allocates, the copy of it, and each mutator's part-filled blocks.
         let spare = (4 << 20) + mutators * 32 * BLOCK_WORDS;
         let bytes = (2 * max_words + spare) * 8;
-        let blocks = Blocks::reserve(bytes).map_err(|cause| HeapError::Reserve { bytes, cause })?;
+        let refused = |cause| HeapError::Reserve { bytes, cause };
+        let blocks = Arc::new(Blocks::reserve(bytes).map_err(refused)?);
+        let (plan, crew) = collectors::assemble(&config, &blocks).map_err(refused)?;
+        let (spaces, stats, cycle) = Default::default();
         let new_local = |_| Local { stack_alarm: FIRST_STACK_ALARM, ..Local::default() };
         Ok(Arc::new(Self {
             blocks,
@@ -116,10 +151,11 @@ impl Heap {
             major_requested: AtomicBool::new(false),
             held: Mutex::default(),
             census: OnceLock::new(),
-            books: Mutex::new((
-                Books { spaces: Spaces::default(), policy, stats: Stats::new() },
-                collectors::plan(config.collector),
-            )),
+            ambiguous: Mutex::default(),
+            born: Instant::now(),
+            crew,
+            times: Mutex::default(),
+            books: Mutex::new((Books { spaces, policy, stats, cycle, last_promoted: 0 }, plan)),
             statics: Mutex::default(),
             config,
         }))
@@ -128,6 +164,11 @@ impl Heap {
     pub fn stats(&self) -> Stats {
         let mut stats = lock(&self.books).0.stats.clone();
         stats.peak_heap_bytes = self.blocks.peak_bytes() as u64;
+        let times = lock(&self.times);
+        stats.pauses = times.log.pauses.clone();
+        (stats.total, stats.max_pause) = (stats.pauses.total, stats.pauses.longest);
+        (stats.slice_time, stats.major_time) = (times.slices, stats.major_time + times.slices);
+        stats.background += self.crew.as_ref().map_or(Duration::ZERO, |crew| crew.background());
         stats
     }
 
@@ -191,8 +232,47 @@ impl Heap {
     pub fn help(&self, on_joining: impl FnOnce()) {
         if let Some(job) = self.rendezvous.job() {
             on_joining();
-            job.help(&self.blocks);
+            self.do_job(&job);
         }
+    }
+
+    pub(crate) fn do_job(&self, job: &Job) {
+        match job {
+            Job::Evacuate(evacuation) => evacuation.help(&self.blocks),
+            Job::Mark => self.crew.iter().for_each(|crew| crew.help()),
+        }
+    }
+
+    /// Lends a parked mutator's thread to the cycle under way for some microseconds, if it has work
+    /// and a core is free. Returns whether it did.
+    pub fn lend(&self) -> bool {
+        let crew = self.crew.as_ref().filter(|_| self.has_core_beside(self.rendezvous.running()));
+        crew.is_some_and(|crew| crew.lend())
+    }
+
+    fn has_core_beside(&self, mutators: usize) -> bool {
+        mutators + self.config.collector_threads() < self.cores
+    }
+
+    /// Charges a running mutator for `work`, and has it pay what the crew owes.
+    pub(crate) fn slice(&self, work: usize) {
+        let Some(crew) = &self.crew else { return };
+        let (debt, started) = (crew.charge(work), Instant::now());
+        if crew.work(debt.min(LONGEST_SLICE)) > 0 {
+            lock(&self.times).slices += started.elapsed();
+            self.record_pause(started);
+        }
+    }
+
+    fn record_pause(&self, started: Instant) {
+        lock(&self.times).log.record(started - self.born, self.born.elapsed());
+    }
+
+    /// Returns the free blocks to the operating system.
+    pub(crate) fn give_back(&self) {
+        let marks = self.crew.iter().flat_map(|crew| [&crew.marks.marked, &crew.marks.spared]);
+        let bytes = self.blocks.give_back(|run| marks.clone().for_each(|bits| bits.give_back(run)));
+        lock(&self.books).0.stats.returned_bytes += bytes as u64;
     }
 
     pub(crate) fn nursery_words(&self) -> usize {
@@ -216,17 +296,29 @@ impl Heap {
         self.blocks.take(words, state).unwrap_or_else(|| crate::blocks::exhausted())
     }
 
-    /// One collection, with all mutators parked. `waiting` of them stopped for it.
-    pub(crate) fn collect(
+    /// One stop, with all mutators parked. `waiting` of them stopped for it.
+    pub(crate) fn lead<R>(
         &self,
         locals: &mut [Local],
         host: &dyn Host,
         waiting: usize,
         asked: Instant,
-    ) -> Result<(), HeapError> {
+        work: impl FnOnce(World, &mut dyn Plan) -> R,
+    ) -> R {
+        self.crew.iter().for_each(|crew| crew.close_gate(SPINS));
         let (books, plan) = &mut *lock(&self.books);
-        let result = World::new(self, books, locals, host, waiting).collect(plan.as_mut());
-        books.stats.record_pause(asked.elapsed());
+        let result = work(World::new(self, books, locals, host, waiting), plan.as_mut());
+        let has_work = self.crew.as_ref().is_some_and(|crew| crew.open_gate());
+        if has_work && waiting + 1 < locals.len() && self.has_core_beside(waiting + 1) {
+            host.summon_helpers();
+        }
+        self.record_pause(asked);
         result
+    }
+}
+
+impl Drop for Heap {
+    fn drop(&mut self) {
+        self.crew.iter().for_each(|crew| crew.disband());
     }
 }

@@ -12,29 +12,40 @@
 mod addr;
 mod available;
 mod barrier;
+mod bitmap;
 mod blocks;
+mod borrowed;
 mod cell;
 mod census;
+mod child;
 mod collectors;
 mod config;
 mod evacuate;
+mod gaps;
 mod grey;
 mod heap;
 mod held;
 mod local;
+mod marking;
 mod monitor;
 mod mutator;
+mod pauses;
+mod pins;
 mod policy;
 mod region;
 mod rendezvous;
 mod spaces;
 mod stack;
 mod stats;
+#[cfg(test)]
+mod tests;
+mod upkeep;
 mod verify;
 mod word;
 mod world;
 
 pub use addr::Addr;
+pub use borrowed::BorrowedBytes;
 pub use cell::{claim, deref, is_claimed, waiter};
 pub use census::{Findings, Level, Promotion};
 pub use config::{Collector, Config, Growth};
@@ -42,12 +53,18 @@ pub use heap::{Heap, HeapError, Host};
 pub use held::Held;
 pub use monitor::Monitor;
 pub use mutator::Mutator;
+pub use pauses::Pauses;
+pub use pins::AmbiguousRoots;
 pub use stack::RootStack;
-pub use stats::Stats;
+pub use stats::{CycleKind, CycleRecord, Stats};
+pub use upkeep::Upkeep;
 pub use word::{Header, Kind, Tag, Word};
 
 /// What the protocols are built from. The model checker compiles them against its own.
+#[cfg(not(test))]
 mod sync {
     pub use std::hint::spin_loop;
     pub use std::sync::{Condvar, Mutex, MutexGuard, atomic};
 }
+#[cfg(test)]
+use tests::sync;

@@ -3,9 +3,11 @@
 use std::collections::BTreeMap;
 
 use crate::addr::Addr;
+use crate::barrier::Watch;
 use crate::blocks::Run;
 use crate::census::Trail;
 use crate::stack::RootStack;
+use crate::word::Word;
 
 /// A stretch of memory that is handed out from the bottom up.
 #[derive(Clone, Copy, Default)]
@@ -29,11 +31,28 @@ impl Bump {
     }
 }
 
+/// How a mutator pays for a cycle while it fills its nursery.
+#[derive(Clone, Copy, Default)]
+pub struct Slices {
+    /// Each time that it has allocated so many words,
+    pub words: usize,
+    /// it is charged so much work. Zero if there is none to do.
+    pub work: usize,
+    /// Since the last stop.
+    pub charged: usize,
+}
+
 #[derive(Default)]
 pub struct Local {
     pub bump: Bump,
     /// The run that `bump` is in.
     pub chunk: Run,
+    /// Words of the nursery beyond the limit of `bump`, which stops short to bring on a slice.
+    pub held_back: usize,
+    pub slices: Slices,
+    pub watch: Watch,
+    /// Old pointers that were overwritten while [`Watch::old_values`] was set.
+    pub overwritten: Vec<Word>,
     /// Chunks filled since the last collection, oldest first, each with the words used.
     pub filled: Vec<(Run, usize)>,
     /// Large objects made since the last collection.
@@ -62,7 +81,31 @@ pub struct Local {
 impl Local {
     /// Words allocated since the last collection.
     pub fn fresh_words(&self) -> usize {
-        self.words_elsewhere + self.bump.top.words_from(self.chunk.start)
+        self.words_elsewhere + self.chunk_used()
+    }
+
+    pub fn words_allocated(&self) -> u64 {
+        self.words_before + self.fresh_words() as u64
+    }
+
+    pub fn chunk_used(&self) -> usize {
+        self.bump.top.words_from(self.chunk.start)
+    }
+
+    /// Starts to allocate in the first `words` of `chunk`.
+    pub fn open_chunk(&mut self, chunk: Run, words: usize) {
+        let first = if self.slices.work > 0 { words.min(self.slices.words) } else { words };
+        self.bump = Bump { top: chunk.start, limit: chunk.start.add(first) };
+        (self.chunk, self.held_back) = (chunk, words - first);
+    }
+
+    /// Counts the chunk as filled, and is left with none.
+    pub fn retire_chunk(&mut self) {
+        if self.chunk.blocks > 0 {
+            self.filled.push((self.chunk, self.chunk_used()));
+            self.words_elsewhere += self.chunk_used();
+        }
+        self.open_chunk(Run::default(), 0);
     }
 
     pub fn stacks(&mut self) -> impl Iterator<Item = &mut RootStack> {

@@ -3,6 +3,7 @@
 //! Most waits here end within microseconds, and waking a sleeping thread takes tens of them.
 
 use std::sync::PoisonError;
+use std::time::{Duration, Instant};
 
 use crate::sync::atomic::AtomicU32;
 use crate::sync::atomic::Ordering::Relaxed;
@@ -46,6 +47,25 @@ impl<S> Monitor<S> {
             self.changed.notify_all();
         }
         result
+    }
+
+    /// Sleeps until `ready` gives a result, but no longer than `patience`.
+    pub fn wait_for<R>(
+        &self,
+        patience: Duration,
+        mut ready: impl FnMut(&mut S) -> Option<R>,
+    ) -> Option<R> {
+        let (deadline, mut guarded) = (Instant::now() + patience, self.lock());
+        loop {
+            if let Some(result) = ready(&mut guarded.state) {
+                return Some(result);
+            }
+            let left = deadline.checked_duration_since(Instant::now())?;
+            guarded.sleepers += 1;
+            guarded =
+                self.changed.wait_timeout(guarded, left).unwrap_or_else(PoisonError::into_inner).0;
+            guarded.sleepers -= 1;
+        }
     }
 
     /// Waits until `ready` gives a result, spinning up to `spins` times before it sleeps.

@@ -11,7 +11,7 @@ use std::time::Instant;
 use crate::addr::Addr;
 use crate::blocks::{BLOCK_WORDS, LARGE_WORDS, State, Table};
 use crate::heap::{Heap, HeapError, Host};
-use crate::local::{Bump, Local};
+use crate::local::Local;
 use crate::stack::RootStack;
 use crate::word::{Header, Tag, Word};
 
@@ -86,7 +86,7 @@ impl Mutator {
     }
 
     pub fn words_allocated(&self) -> u64 {
-        self.local.words_before + self.local.fresh_words() as u64
+        self.local.words_allocated()
     }
 
     /// Ends the countdown now.
@@ -119,6 +119,9 @@ impl Mutator {
 
     #[cold]
     fn refill(&mut self, words: usize) {
+        if self.local.held_back > 0 {
+            return self.pay_for_slice();
+        }
         let chunk = self.local.chunk;
         let share = (chunk.blocks == 0 || !self.local.wants_collection && self.heap.may_borrow())
             .then(|| self.heap.nursery_words());
@@ -129,16 +132,20 @@ impl Mutator {
                 return;
             }
         }
-        if chunk.blocks > 0 {
-            let used = self.local.bump.top.words_from(chunk.start);
-            self.local.filled.push((chunk, used));
-            self.local.words_elsewhere += used;
-        }
+        self.local.retire_chunk();
         let size = share.unwrap_or(BLOCK_WORDS);
-        self.local.chunk = self.heap.take_or_abort(size, State::NURSERY);
-        let start = self.local.chunk.start;
-        self.local.bump = Bump { top: start, limit: start.add(size) };
-        self.make_private_from(start);
+        self.local.open_chunk(self.heap.take_or_abort(size, State::NURSERY), size);
+        self.make_private_from(self.local.chunk.start);
+    }
+
+    /// A slice moves nothing, so it may come in the middle of a reduction.
+    fn pay_for_slice(&mut self) {
+        let local = &mut self.local;
+        let words = local.slices.words.min(local.held_back);
+        (local.bump.limit, local.held_back) =
+            (local.bump.limit.add(words), local.held_back - words);
+        local.slices.charged += local.slices.work;
+        self.heap.slice(local.slices.work);
     }
 
     #[cold]
@@ -205,7 +212,9 @@ impl Mutator {
     pub fn stop(&mut self, host: &dyn Host) -> Result<(), HeapError> {
         let (heap, asked) = (&self.heap, Instant::now());
         let (spins, others) = (heap.spins(), heap.rendezvous.running() - 1);
-        let lead = |locals: &mut [Local]| heap.collect(locals, host, others, asked);
+        let lead = |locals: &mut [Local]| {
+            heap.lead(locals, host, others, asked, |world, plan| world.collect(plan))
+        };
         let result = heap.rendezvous.stop(self.id, mem::take(&mut self.local), spins, lead);
         self.resume();
         result.unwrap_or(Ok(()))
@@ -218,7 +227,7 @@ impl Mutator {
 
     pub fn resume(&mut self) {
         let heap = &self.heap;
-        self.local = heap.rendezvous.resume(self.id, heap.spins(), |job| job.help(&heap.blocks));
+        self.local = heap.rendezvous.resume(self.id, heap.spins(), |job| heap.do_job(&job));
         self.set_alone(self.alone);
     }
 }

@@ -10,6 +10,8 @@ const MEGABYTE: usize = 1 << 17;
 const SMALLEST_NURSERY: usize = MEGABYTE / 2;
 /// For all mutators together.
 const LARGEST_NURSERIES: usize = 24 * MEGABYTE;
+/// For one mutator under a concurrent collector, whose longest pause is a minor collection.
+const QUICK_NURSERY: usize = 4 * MEGABYTE;
 /// A nursery grows while more than one word in so many has to be traced.
 const GROW_ABOVE: usize = 100;
 const SHRINK_BELOW: usize = 1600;
@@ -52,7 +54,10 @@ pub struct Policy {
 
 impl Policy {
     pub fn new(config: &Config, max_words: usize, mutators: usize) -> Self {
-        let nursery_ceiling = (max_words / 4 / mutators).max(64);
+        let mut nursery_ceiling = (max_words / 4 / mutators).max(64);
+        if config.collector.is_concurrent() && config.nursery.is_none() {
+            nursery_ceiling = nursery_ceiling.min(QUICK_NURSERY);
+        }
         let fair_share = (LARGEST_NURSERIES / mutators).max(BLOCK_WORDS);
         let nursery = config.nursery.unwrap_or(SMALLEST_NURSERY.min(fair_share));
         let mut policy = Self {
@@ -76,9 +81,25 @@ impl Policy {
         self.config.threshold.unwrap_or(self.nursery / 2)
     }
 
-    /// The most that may be occupied if a copy of it all and the nurseries are to fit the limit.
+    /// The most that may be occupied if the nurseries, and any copy of it all, are to fit the limit.
     fn capacity(&self) -> usize {
-        self.max_words / 8 * 3
+        self.max_words / 8 * if self.config.collector.sweeps() { 5 } else { 3 }
+    }
+
+    /// Whether old blocks of so many words, gaps included, leave no room for the nurseries.
+    pub fn is_crowded(&self, footprint_words: usize) -> bool {
+        self.config.collector.sweeps() && footprint_words > (self.max_words / 4 * 3).max(MEGABYTE)
+    }
+
+    /// Whether a crowded heap can make room by copying its live data together.
+    pub fn can_copy(&self, live_words: usize) -> bool {
+        live_words <= self.max_words / 4
+    }
+
+    /// How much may be promoted during a cycle that begins now.
+    pub fn runway(&self, occupied_words: usize) -> usize {
+        let room = self.capacity().saturating_sub(occupied_words) / 2;
+        (occupied_words / 4).max(SMALLEST_GROWTH).min(room)
     }
 
     /// Whether so much live data leaves enough room to go on without collecting all the time.
@@ -115,7 +136,6 @@ impl Policy {
     }
 
     pub fn after_major(&mut self, outcome: Outcome) {
-        self.minors_since_major = 0;
         self.plan_major(outcome.occupied);
     }
 
@@ -126,10 +146,13 @@ impl Policy {
     }
 
     /// Growth by three quarters keeps the heap, with the next copy, within three times what is live.
-    fn plan_major(&mut self, live_words: usize) {
+    pub fn plan_major(&mut self, live_words: usize) {
+        self.minors_since_major = 0;
+        // A cycle must begin while there is still room to finish it.
+        let reserve = if self.config.collector.is_concurrent() { self.capacity() / 4 } else { 0 };
         let Growth { percent, least_words } = self.config.growth;
         let growth = (live_words / 100 * percent).max(least_words);
-        self.major_at = (live_words + growth).min(self.capacity());
+        self.major_at = (live_words + growth).min(self.capacity() - reserve);
     }
 
     fn resize_nursery(&mut self, words: usize) {

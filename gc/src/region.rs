@@ -1,5 +1,6 @@
 //! Address space from the operating system. A page costs memory only once it is touched.
 
+use std::ops::Range;
 use std::{io, ptr};
 
 pub struct Region {
@@ -10,7 +11,16 @@ pub struct Region {
 impl Region {
     /// Reserves zeroed memory.
     pub fn reserve(bytes: usize) -> io::Result<Self> {
-        let flags = libc::MAP_PRIVATE | libc::MAP_ANON | libc::MAP_NORESERVE;
+        Self::map(bytes, libc::MAP_PRIVATE)
+    }
+
+    /// Reserves zeroed memory that a child process shares, and does not copy.
+    pub fn reserve_shared(bytes: usize) -> io::Result<Self> {
+        Self::map(bytes, libc::MAP_SHARED)
+    }
+
+    fn map(bytes: usize, sharing: libc::c_int) -> io::Result<Self> {
+        let flags = sharing | libc::MAP_ANON | libc::MAP_NORESERVE;
         let access = libc::PROT_READ | libc::PROT_WRITE;
         // SAFETY: a new anonymous mapping at an address of the kernel's choice overlaps nothing.
         let start = unsafe { libc::mmap(ptr::null_mut(), bytes, access, flags, -1, 0) };
@@ -30,6 +40,20 @@ impl Region {
         // SAFETY: the range is this mapping, and the advice changes none of its contents.
         unsafe {
             libc::madvise(self.pointer(), self.bytes, libc::MADV_HUGEPAGE);
+        }
+    }
+
+    /// Lets the system take the whole pages between these addresses. What they hold is then either
+    /// unchanged or zero.
+    pub fn give_back(&self, range: Range<usize>) {
+        assert!(self.start <= range.start && range.end <= self.start + self.bytes);
+        // SAFETY: this only reads a constant of the system.
+        let page = unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as usize;
+        let (start, end) = (range.start.next_multiple_of(page), range.end / page * page);
+        if start < end {
+            let pointer = ptr::with_exposed_provenance_mut(start);
+            // SAFETY: the pages are within this mapping, which stays mapped.
+            unsafe { libc::madvise(pointer, end - start, libc::MADV_DONTNEED) };
         }
     }
 

@@ -96,9 +96,19 @@ impl<T: Default, J: Clone> Rendezvous<T, J> {
         spins: u32,
         lead: impl FnOnce(&mut [T]) -> R,
     ) -> Option<R> {
-        if !self.arrive(id, owned, true) {
-            return None;
-        }
+        self.arrive(id, owned, true).then(|| self.lead(spins, lead))
+    }
+
+    /// A thread that is no mutator leads a stop, unless one is under way.
+    pub fn intervene<R>(&self, lead: impl FnOnce(&mut [T]) -> R) -> Option<R> {
+        let leads = self.state.with(|state| {
+            self.requested.store(true, Relaxed);
+            !mem::replace(&mut state.stopping, true)
+        });
+        leads.then(|| self.lead(0, lead))
+    }
+
+    fn lead<R>(&self, spins: u32, lead: impl FnOnce(&mut [T]) -> R) -> R {
         let all_parked = |state: &mut State<T, J>| {
             (self.running.load(Relaxed) == 0).then(|| mem::take(&mut state.parked))
         };
@@ -108,7 +118,7 @@ impl<T: Default, J: Clone> Rendezvous<T, J> {
             (state.parked, state.stopping, state.job) = (parked, false, None);
             self.requested.store(false, Relaxed);
         });
-        Some(result)
+        result
     }
 
     /// The leader invites those who wait to help.

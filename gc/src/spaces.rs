@@ -4,7 +4,7 @@
 //! been made, so none is promoted before the threshold has passed.
 
 use crate::blocks::{Destination, Run};
-use crate::local::Bump;
+use crate::gaps::Supply;
 
 #[derive(Default)]
 pub struct Spaces {
@@ -15,13 +15,14 @@ pub struct Spaces {
     pub old: Vec<Run>,
     pub young_large: Vec<Run>,
     pub old_large: Vec<Run>,
-    /// The unused ends of old blocks, where promotion goes on.
-    pub old_room: Vec<Bump>,
+    pub supply: Supply,
     /// Words in the goal queues at the last collection.
     pub stack_words: usize,
     /// Words that the objects of each generation fill, live or not.
     pub young_words: usize,
     pub old_words: usize,
+    /// The part of `old_words` in blocks that a sweep has taken out of `old` and `old_large`.
+    pub unswept_words: usize,
 }
 
 impl Spaces {

@@ -1,11 +1,13 @@
-//! Checks a stopped heap: every reachable pointer, the GC stack and the watermarks.
+//! Checks a stopped heap: every reachable pointer, the GC stack the watermarks, and at the
+//! end of marking the marks.
 
 use crate::addr::Addr;
 use crate::blocks::{Run, State, Table};
+use crate::marking::Marks;
 use crate::word::{Header, Kind, Tag, Word};
 use crate::world::World;
 
-pub fn check(world: &mut World) -> Result<(), String> {
+pub fn check(world: &mut World, marks: Option<&Marks>) -> Result<(), String> {
     let blocks = &world.heap.blocks;
     let (start, end) = (blocks.all.start, blocks.high_water());
     let mut checker = Checker {
@@ -35,6 +37,10 @@ pub fn check(world: &mut World) -> Result<(), String> {
     world.shared_roots.iter().chain(&world.held.words).try_for_each(|&root| checker.reach(root))?;
     while let Some(word) = checker.pending.pop() {
         checker.object(word)?;
+        let is_old = checker.table.state(word.addr()) == State::OLD;
+        if is_old && marks.is_some_and(|marks| !marks.survives(word.addr())) {
+            return Err(format!("{word:?} is reachable, but was not marked"));
+        }
     }
     Ok(())
 }

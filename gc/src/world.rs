@@ -7,18 +7,22 @@
 use std::mem;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, MutexGuard};
+use std::time::Instant;
 
 use crate::addr::Addr;
 use crate::blocks::{BLOCK_WORDS, Destination, Run, State};
 use crate::collectors::Plan;
+use crate::config::Collector;
 use crate::evacuate::{Evacuation, Harvest};
+use crate::gaps::Supply;
 use crate::grey::{Grey, Slot};
-use crate::heap::{Books, Heap, HeapError, Host, lock};
+use crate::heap::{Books, Heap, HeapError, Host, Job, lock};
 use crate::held::HeldWords;
-use crate::local::{Bump, Local};
+use crate::local::Local;
 use crate::policy::{Collection, FIRST_STACK_ALARM, Outcome};
 use crate::spaces::{Ageing, Cohorts};
-use crate::word::{Header, Word};
+use crate::stats::{CycleKind, CycleRecord};
+use crate::word::Word;
 
 /// Words that the leader copies before it lets in the mutators that stopped for it.
 const SHARE_AFTER: usize = 2 << 10;
@@ -31,7 +35,11 @@ pub struct World<'a> {
     pub locals: &'a mut [Local],
     pub shared_roots: Vec<Word>,
     pub held: MutexGuard<'a, HeldWords>,
-    host: &'a dyn Host,
+    pub host: &'a dyn Host,
+    /// Roots of the next major evacuation: cells of old blocks that are kept out of it.
+    pub kept_cells: Vec<Addr>,
+    /// Whether this collection is made to give memory back. If so, the mutators lose their chunks.
+    pub gives_back: bool,
     /// Mutators that stopped for this collection, besides its leader.
     waiting: usize,
 }
@@ -45,7 +53,17 @@ impl<'a> World<'a> {
         waiting: usize,
     ) -> Self {
         let (shared_roots, held) = (host.take_roots(), lock(&heap.held));
-        Self { heap, books, locals, shared_roots, held, host, waiting }
+        Self {
+            heap,
+            books,
+            locals,
+            shared_roots,
+            held,
+            host,
+            kept_cells: Vec::new(),
+            gives_back: false,
+            waiting,
+        }
     }
 
     pub fn collect(mut self, plan: &mut dyn Plan) -> Result<(), HeapError> {
@@ -54,20 +72,82 @@ impl<'a> World<'a> {
             .and_then(|()| self.with_census(|world| plan.collect(world)))
             .and_then(|()| self.verify());
         self.renew_nurseries();
-        self.host.restore_roots(self.shared_roots);
+        self.leave();
         result
+    }
+
+    /// Ends the stop.
+    pub fn leave(self) {
+        self.host.restore_roots(self.shared_roots);
     }
 
     fn verify(&mut self) -> Result<(), HeapError> {
         if !self.heap.config.verify {
             return Ok(());
         }
-        crate::verify::check(self).map_err(HeapError::Corrupt)
+        crate::verify::check(self, None).map_err(HeapError::Corrupt)
     }
 
     /// Whether the program itself asked for a major collection.
     pub fn take_major_request(&self) -> bool {
         self.heap.major_requested.swap(false, Relaxed)
+    }
+
+    /// After a minor collection: whether a major one must be done in this very stop, because the
+    /// program asked or because memory is short.
+    pub fn must_collect_exactly(&self) -> bool {
+        let policy = &self.books.policy;
+        self.take_major_request()
+            || policy.is_over_capacity(self.books.spaces.occupied_words())
+            || policy.is_crowded(self.heap.blocks.used_words())
+                && policy.is_crowded(self.old_footprint())
+    }
+
+    /// Does `work`, and counts its time as spent on the old generation.
+    pub fn old_work<R>(&mut self, work: impl FnOnce(&mut Self) -> R) -> R {
+        let started = Instant::now();
+        let result = work(self);
+        self.books.stats.major_time += started.elapsed();
+        result
+    }
+
+    pub fn begin_record(&mut self, kind: CycleKind) {
+        let (start, words_at_start) =
+            (self.heap.born.elapsed(), self.books.spaces.old_words as u64);
+        self.books.cycle = CycleRecord { kind, start, words_at_start, ..CycleRecord::default() };
+    }
+
+    pub fn end_record(&mut self, before: usize, after: usize) {
+        if self.heap.config.record_cycles {
+            let (end, words_before, words_after) =
+                (self.heap.born.elapsed(), before as u64, after as u64);
+            let record = CycleRecord { end, words_before, words_after, ..self.books.cycle };
+            self.books.stats.cycles.push(record);
+        }
+    }
+
+    /// A minor collection.
+    pub fn minor(&mut self) -> Outcome {
+        let before = self.books.spaces.old_words;
+        if self.heap.config.promote_all {
+            self.promote_in_place(|_| true);
+        }
+        let threshold = self.books.policy.threshold_words() as u64;
+        let outcome = self.evacuate(Collection::Minor, Ageing::Promote { threshold });
+        self.books.policy.after_minor(outcome);
+        self.books.last_promoted = self.books.spaces.old_words - before;
+        outcome
+    }
+
+    /// A major collection that copies all that is live.
+    pub fn copy_all(&mut self, ageing: Ageing) -> Outcome {
+        self.begin_record(CycleKind::Stopped);
+        let before = self.books.spaces.old_words;
+        let outcome = self.old_work(|world| world.evacuate(Collection::Major, ageing));
+        let after = self.books.spaces.old_words;
+        self.books.cycle.live_words = self.heap.config.measure_floating.then_some(after as u64);
+        self.end_record(before, after);
+        outcome
     }
 
     /// After a major collection: records the live data, and refuses to go on if it is too much.
@@ -145,7 +225,7 @@ impl<'a> World<'a> {
         spaces.old_large.iter().for_each(|&run| table.set(run, large));
         condemned.small.append(&mut spaces.old);
         condemned.large.append(&mut spaces.old_large);
-        spaces.old_room.clear();
+        spaces.supply = Supply::default();
         spaces.old_words = 0;
     }
 
@@ -159,25 +239,27 @@ impl<'a> World<'a> {
         }
         for local in self.locals.iter_mut() {
             if collection == Collection::Major {
-                local.remembered.clear();
+                local.remembered = Vec::new();
                 local.stacks().for_each(|stack| stack.forget_watermark());
             }
             local.watched.drop_claimed();
             local.stacks().for_each(|stack| add(stack.fresh()));
             grey.slots.extend(local.remembered.drain(..).map(|cell| Slot::new(cell, true)));
         }
+        grey.slots.extend(self.kept_cells.drain(..).map(|cell| Slot::new(cell, true)));
         grey
     }
 
     fn trace(&mut self, roots: Grey) -> Harvest {
         let most_helpers = self.heap.cores.min(self.locals.len()) - 1;
-        let old_room = mem::take(&mut self.books.spaces.old_room);
-        let evacuation = Arc::new(Evacuation::new(old_room, most_helpers));
+        let supply = mem::take(&mut self.books.spaces.supply);
+        let blanks = self.heap.config.collector == Collector::MostlyCopying;
+        let evacuation = Arc::new(Evacuation::new(supply, most_helpers, blanks));
         let share_after = if self.waiting > 0 { SHARE_AFTER } else { SUMMON_AFTER };
         let (mut offered, mut summoned) = (false, self.waiting >= most_helpers);
         evacuation.lead(&self.heap.blocks, roots, |copied| {
             if most_helpers > 0 && copied >= share_after && !mem::replace(&mut offered, true) {
-                self.heap.rendezvous.offer(evacuation.clone());
+                self.heap.rendezvous.offer(Job::Evacuate(evacuation.clone()));
             }
             if copied >= SUMMON_AFTER && !mem::replace(&mut summoned, true) {
                 self.host.summon_helpers();
@@ -201,7 +283,7 @@ impl<'a> World<'a> {
                 _ => (&mut spaces.young_large, &mut spaces.young_words),
             };
             runs.push(run);
-            *words += 1 + Header::of(run.start.get()).size();
+            *words += run.object_words();
         }
         for (block, destination) in harvest.blocks {
             match destination {
@@ -209,7 +291,7 @@ impl<'a> World<'a> {
                 _ => spaces.young.push((block, cohorts.time(destination))),
             }
         }
-        spaces.old_room = harvest.old_room;
+        spaces.supply = harvest.supply;
         spaces.young_words += harvest.young_words;
         spaces.old_words += harvest.old_words;
         spaces.stack_words = self.shared_roots.len();
@@ -238,11 +320,10 @@ impl<'a> World<'a> {
             if local.fresh_words() > 0 {
                 continue;
             }
-            if local.chunk.blocks != words.div_ceil(BLOCK_WORDS) {
+            if self.gives_back || local.chunk.blocks != words.div_ceil(BLOCK_WORDS) {
                 self.heap.blocks.release([mem::take(&mut local.chunk)]);
             }
-            let start = local.chunk.start;
-            local.bump = Bump { top: start, limit: start.add(words.min(local.chunk.words())) };
+            local.open_chunk(local.chunk, words.min(local.chunk.words()));
         }
     }
 }

@@ -75,6 +75,15 @@ pub struct MachineFlags {
     /// The collector
     #[arg(long, help_heading = "Memory", default_value = "generational", value_parser = named(Collector::ALL, Collector::name))]
     gc: Collector,
+    /// Do a concurrent collector's work in slices on the PEs, with no extra thread
+    #[arg(long, help_heading = "Memory")]
+    incremental: bool,
+    /// Threads that a concurrent collector starts [default: 1]
+    #[arg(long, help_heading = "Memory", value_name = "N", conflicts_with = "incremental", value_parser = value_parser!(u8).range(1..=64))]
+    gc_threads: Option<u8>,
+    /// Under `mostly-copying`, do not mark first: keep pinned blocks whole and copy all others
+    #[arg(long, help_heading = "Memory")]
+    plain_bartlett: bool,
     /// What one PE allocates between collections: 64K, 8M, 2G are bytes; 20Kw is words [default: adapts]
     #[arg(long, help_heading = "Memory", value_name = "SIZE", value_parser = size::positive_words)]
     nursery: Option<usize>,
@@ -84,7 +93,7 @@ pub struct MachineFlags {
     /// The most that the heap may take [default: half the memory available]
     #[arg(long, help_heading = "Memory", value_name = "SIZE", value_parser = size::positive_words)]
     max_heap: Option<usize>,
-    /// Make a major collection after every N minor ones
+    /// Make a major collection, or begin a cycle, after every N minor ones
     #[arg(long, help_heading = "Memory", value_name = "N", value_parser = value_parser!(u64).range(1..))]
     major_every: Option<u64>,
     /// Check the whole heap around every collection
@@ -134,6 +143,10 @@ impl MachineFlags {
                 major_every: self.major_every,
                 growth: Growth::DEFAULT,
                 verify: self.verify_heap,
+                incremental: self.incremental,
+                threads: self.gc_threads.map(usize::from),
+                plain_bartlett: self.plain_bartlett,
+                ..Config::default()
             },
             wrap_integers: self.wrap_integers,
             ..Options::default()

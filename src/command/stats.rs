@@ -67,6 +67,8 @@ fn to_json(stats: &Stats) -> Value {
             "goals_taken": pe.goals_taken,
         })
     };
+    let utilisation =
+        |(window, share)| json!({ "window_ms": milliseconds(window), "share": share });
     let gc = &stats.gc;
     json!({
         "reductions": stats.total(|pe| pe.reductions),
@@ -85,6 +87,17 @@ fn to_json(stats: &Stats) -> Value {
             "peak_heap_bytes": gc.peak_heap_bytes,
             "total_ms": milliseconds(gc.total),
             "max_pause_ms": milliseconds(gc.max_pause),
+            "pauses": gc.pauses.count,
+            "pause_ms": {
+                "p50": milliseconds(gc.pause_at(0.5)),
+                "p90": milliseconds(gc.pause_at(0.9)),
+                "p99": milliseconds(gc.pause_at(0.99)),
+            },
+            "min_utilisation": gc.pauses.utilisation().map(utilisation).collect::<Vec<_>>(),
+            "major_ms": milliseconds(gc.major_time),
+            "background_ms": milliseconds(gc.background),
+            "returned_bytes": gc.returned_bytes,
+            "failed_forks": gc.failed_forks,
         },
     })
 }
@@ -99,6 +112,10 @@ fn summary(stats: &Stats) -> String {
     let suspensions = stats.total(|pe| pe.suspensions);
     let share = |count: u64| 100.0 * count as f64 / reductions.max(1) as f64;
     let rate = reductions as f64 / stats.wall.as_secs_f64().max(1e-9) / 1e6;
+    let utilisation: Vec<_> = (gc.pauses.utilisation())
+        .filter(|(window, _)| [10, 100, 1000].contains(&window.as_millis()))
+        .map(|(window, share)| format!("{:.0}% of any {} ms", 100.0 * share, window.as_millis()))
+        .collect();
     let mut rows = vec![
         ("time".into(), format!("{:.1} ms", milliseconds(stats.wall))),
         ("reductions".into(), format!("{} ({rate:.1} million a second)", grouped(reductions))),
@@ -112,15 +129,23 @@ fn summary(stats: &Stats) -> String {
         (
             "pauses".into(),
             format!(
-                "{:.1} ms in all, longest {:.2} ms",
+                "{:.1} ms in all; median {:.2} ms, 90% {:.2}, 99% {:.2}, longest {:.2}",
                 milliseconds(gc.total),
+                milliseconds(gc.pause_at(0.5)),
+                milliseconds(gc.pause_at(0.9)),
+                milliseconds(gc.pause_at(0.99)),
                 milliseconds(gc.max_pause)
             ),
         ),
+        ("utilisation".into(), format!("at least {}", utilisation.join(", "))),
         ("peak heap".into(), indicatif::HumanBytes(gc.peak_heap_bytes).to_string()),
     ];
     let virtual_time = |time| format!("{:.3} ms of virtual time", milliseconds(time));
     rows.splice(1..1, stats.simulated.map(|time| ("simulated".into(), virtual_time(time))));
+    if !gc.background.is_zero() {
+        let time = milliseconds(gc.background);
+        rows.push(("background".into(), format!("{time:.1} ms of collection beside the PEs")));
+    }
     rows.extend(stats.pes.iter().enumerate().map(|(id, pe)| {
         let work = format!("{} reductions ({:.1}%)", grouped(pe.reductions), share(pe.reductions));
         let gifts =

@@ -4,6 +4,7 @@ use std::mem;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
 
 use fghc_compiler::code::SiteId;
 use fghc_gc::{Held, Monitor, Word};
@@ -82,16 +83,13 @@ impl Control {
         self.state.announce(|state| state.wants_all_pes = true);
     }
 
-    /// Returns true when all PEs are wanted, and false if the run ends first.
-    pub(crate) fn wait_until_all_pes_are_wanted(&self) -> bool {
-        self.state.wait(0, |state| match state.ending {
+    /// Waits until the run ends, or all PEs are wanted if the caller `can_start` them. Returns
+    /// whether they are, or `None` if neither has happened in so much time.
+    pub(crate) fn wait_for_call(&self, can_start: bool, patience: Duration) -> Option<bool> {
+        self.state.wait_for(patience, |state| match state.ending {
             Some(_) => Some(false),
-            None => state.wants_all_pes.then_some(true),
+            None => (can_start && state.wants_all_pes).then_some(true),
         })
-    }
-
-    pub(crate) fn wait_for_end(&self) {
-        self.state.wait(0, |state| state.ending.is_some().then_some(()));
     }
 }
 

@@ -4,10 +4,10 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::thread::{self, Scope, ScopedJoinHandle};
 
 use fghc_compiler::diagnostic::Diagnostic;
-use fghc_gc::Monitor;
+use fghc_gc::{Monitor, Upkeep};
 
 use crate::inspect::Phase;
-use crate::machine::Machine;
+use crate::machine::{Machine, heap_ending};
 use crate::outcome::Ending;
 use crate::pe::{Halt, Pe};
 
@@ -47,16 +47,30 @@ pub fn run<'m>(machine: &'m Machine, first: Pe<'m>) -> Vec<Pe<'m>> {
             pe
         };
         threads.splice(0..0, start(machine, scope, 0, body));
-        if machine.options.pes.is_none() && machine.control.wait_until_all_pes_are_wanted() {
+        if keep_house(machine, machine.options.pes.is_none()) {
             start_others(&mut threads);
+            keep_house(machine, false);
         }
-        machine.control.wait_for_end();
         (0..machine.pes).for_each(|pe| machine.exchange.activity.ring(pe));
         let join = |thread: ScopedJoinHandle<_>| {
             thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
         };
         threads.into_iter().map(join).collect()
     })
+}
+
+/// Looks after the heap until the run ends, or all PEs are wanted and the caller `can_start` them.
+/// Returns whether they are.
+fn keep_house(machine: &Machine, can_start: bool) -> bool {
+    let mut upkeep = Upkeep::default();
+    loop {
+        if let Some(are_wanted) = machine.control.wait_for_call(can_start, Upkeep::PERIOD) {
+            return are_wanted;
+        }
+        if let Err(error) = upkeep.visit(&machine.heap, machine) {
+            machine.control.end(heap_ending(error));
+        }
+    }
 }
 
 /// If the system refuses the thread, the run ends.
@@ -121,6 +135,9 @@ impl Pe<'_> {
                     return Ok(());
                 }
                 self.heap.park();
+                continue;
+            }
+            if machine.heap.lend() {
                 continue;
             }
             // Spinning must not keep a busy PE from its core.

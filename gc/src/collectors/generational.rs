@@ -17,13 +17,12 @@ impl Plan for Generational {
         let threshold = world.books.policy.threshold_words() as u64;
         let due = world.books.policy.next_collection(world.books.spaces.occupied_words());
         if !world.take_major_request() && due == Collection::Minor {
-            let outcome = world.evacuate(Collection::Minor, Ageing::Promote { threshold });
-            world.books.policy.after_minor(outcome);
+            let outcome = world.minor();
             if !world.books.policy.is_over_capacity(outcome.occupied) {
                 return Ok(());
             }
         }
-        let outcome = world.evacuate(Collection::Major, Ageing::Keep { threshold });
+        let outcome = world.copy_all(Ageing::Keep { threshold });
         world.books.policy.after_major(outcome);
         world.check_live_data()
     }

@@ -2,7 +2,6 @@
 
 use super::Plan;
 use crate::heap::HeapError;
-use crate::policy::Collection;
 use crate::spaces::Ageing;
 use crate::world::World;
 
@@ -10,7 +9,7 @@ pub struct Semispace;
 
 impl Plan for Semispace {
     fn collect(&mut self, world: &mut World) -> Result<(), HeapError> {
-        let outcome = world.evacuate(Collection::Major, Ageing::None);
+        let outcome = world.copy_all(Ageing::None);
         world.books.policy.after_whole(outcome);
         world.check_live_data()
     }
