@@ -26,6 +26,7 @@ impl Name {
         Self(bytes.as_ref().into())
     }
 
+    #[inline]
     pub fn bytes(&self) -> &[u8] {
         &self.0
     }

@@ -31,16 +31,26 @@ impl Atoms {
         Self { fixed, added: Atomic::new(Vec::new()), numbers: Mutex::default() }
     }
 
+    /// The spelling of one of the program's own atoms.
+    #[inline(always)]
+    pub fn fixed_name(&self, number: u32) -> Option<&[u8]> {
+        self.fixed.get(number as usize).map(Name::bytes)
+    }
+
     /// The spelling of an atom's number, or of a structure's name.
+    #[inline]
     pub fn name(&self, number: u32) -> Cow<'_, Name> {
-        if let Some(name) = self.fixed.get(number as usize) {
-            return Cow::Borrowed(name);
-        }
+        self.fixed
+            .get(number as usize)
+            .map_or_else(|| Cow::Owned(self.added_name(number)), Cow::Borrowed)
+    }
+
+    fn added_name(&self, number: u32) -> Name {
         let guard = epoch::pin();
         // SAFETY: the pointer is never null, and an array is freed only after the guard is dropped.
         let added = unsafe { self.added.load(Acquire, &guard).deref() };
         let name = added.get(number as usize - self.fixed.len()).and_then(OnceLock::get);
-        Cow::Owned(name.cloned().unwrap_or_else(|| Name::new("")))
+        name.cloned().unwrap_or_else(|| Name::new(""))
     }
 
     /// The atom of this spelling, or `None` if the table is full.
@@ -61,7 +71,7 @@ impl Atoms {
 
     fn append(&self, index: usize, name: Name) {
         let guard = epoch::pin();
-        // SAFETY: as in `name`.
+        // SAFETY: as in `added_name`.
         let added = unsafe { self.added.load(Acquire, &guard).deref() };
         if let Some(place) = added.get(index) {
             place.get_or_init(|| name);

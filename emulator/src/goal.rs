@@ -9,7 +9,7 @@
 //! from either end and the collector sees nothing but terms.
 
 use fghc_compiler::code::SiteId;
-use fghc_gc::{Header, Kind, Mutator, Tag, Word, waiter};
+use fghc_gc::{Addr, Header, Kind, Mutator, Tag, Word, waiter};
 
 /// The priority of the first goal.
 pub const FIRST_PRIORITY: u32 = 134_217_726;
@@ -84,6 +84,11 @@ impl Record {
     #[inline(always)]
     pub fn priority(self) -> u32 {
         (self.0.field(1).value() >> 30) as u32
+    }
+
+    #[inline(always)]
+    pub fn argument(self, index: usize) -> Addr {
+        self.0.slot(2 + index)
     }
 
     #[inline(always)]

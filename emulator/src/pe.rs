@@ -13,6 +13,7 @@ use crate::builtins::Stop;
 use crate::goal::{FIRST_PRIORITY, Record};
 use crate::image::{Action, Image};
 use crate::interpreter::{Flow, RUN_ON};
+use crate::library::LastReader;
 use crate::machine::Machine;
 use crate::native;
 use crate::observer::{Event, Stepping};
@@ -49,6 +50,7 @@ pub struct Pe<'m> {
     /// How many more times the present goal may call itself before they are seen to.
     pub stretch: u32,
     pub spare_stacks: Vec<RootStack>,
+    pub last_reader: LastReader<'m>,
     pub pairs: Vec<(Word, Word)>,
     pub sharing: Sharing,
     pub stats: PeStats,
@@ -80,6 +82,7 @@ impl<'m> Pe<'m> {
             is_unsettled: false,
             stretch: 0,
             spare_stacks: Vec::new(),
+            last_reader: LastReader::default(),
             pairs: Vec::new(),
             sharing: Sharing::default(),
             stats: PeStats::default(),
@@ -94,6 +97,7 @@ impl<'m> Pe<'m> {
     /// Makes about `steps` steps, or fewer if it runs out of goals or the heap wants a collection.
     pub fn run_slice(&mut self, steps: i64) -> Result<(), Halt> {
         (self.heap.countdown, self.heap.forgone, self.uncounted) = (steps, 0, 0);
+        self.last_reader = LastReader::default();
         let result = if self.is_observed() {
             self.reduce_observed()
         } else {

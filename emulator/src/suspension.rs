@@ -91,11 +91,14 @@ impl Pe<'_> {
     /// Has a goal run when the present one gives way.
     #[inline(always)]
     pub fn make_ready(&mut self, goal: Record) {
-        self.unsettle();
         if self.image.route(goal.site()).is_service {
-            self.services.push_back(goal);
+            if let Some(goal) = self.rouse_service(goal) {
+                self.unsettle();
+                self.services.push_back(goal);
+            }
             return;
         }
+        self.unsettle();
         if goal.priority() > self.priority {
             self.stretch = 0;
         }

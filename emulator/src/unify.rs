@@ -25,6 +25,9 @@ impl Pe<'_> {
                 cell.set(right);
                 return Ok(());
             }
+            if left == self.last_reader.variable && self.answer_last_reader(right) {
+                return Ok(());
+            }
         }
         self.unify_slowly(left, right, site)
     }

@@ -138,13 +138,34 @@ impl Array {
 
     /// The characters of a string.
     pub fn bytes(self) -> Vec<u8> {
-        let copy = |body: Word| {
-            let words = (0..body.header().size()).map(|index| body.slot(index).load());
-            let mut bytes: Vec<u8> = words.flat_map(|word| word.bits().to_le_bytes()).collect();
-            bytes.truncate(self.len());
+        let mut bytes = Vec::new();
+        self.append_to(&mut bytes);
+        bytes
+    }
+
+    /// Adds the characters of a string to a text.
+    #[inline]
+    pub fn append_to(self, text: &mut Vec<u8>) {
+        let copy_to = |text: &mut Vec<u8>, body: Word| {
+            let (end, words) = (text.len() + self.len(), body.header().size());
+            text.reserve(words * size_of::<Word>());
+            (0..words).for_each(|index| text.extend(body.slot(index).load().bits().to_le_bytes()));
+            text.truncate(end);
+        };
+        let (start, contents) = (text.len(), self.contents());
+        if Difference::of(contents).is_none() {
+            copy_to(text, contents);
+            if self.contents() == contents {
+                return;
+            }
+            text.truncate(start);
+        }
+        let copy = |body| {
+            let mut bytes = Vec::new();
+            copy_to(&mut bytes, body);
             bytes
         };
-        self.snapshot(copy, |word| word.value() as u8)
+        text.extend(self.snapshot(copy, |word| word.value() as u8));
     }
 }
 

@@ -30,7 +30,7 @@ pub const PRIMITIVES: &[Primitive] = &[
 
 /// Reads a line, and gives the integer that it starts with, or 0.
 fn read_integer(pe: &mut Pe, arguments: &mut [Word]) -> Result<(), Stop> {
-    let mut input = lock(pe.machine.library.stdin(&pe.machine.options));
+    let mut input = pe.machine.library.stdin(&pe.machine.options).lock();
     let length = match input.line_length() {
         Ok(length) => length,
         Err(hitch) => return pe.put_off(hitch, arguments),

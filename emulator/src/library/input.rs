@@ -3,7 +3,7 @@
 //! Invariant: a read never blocks. Bytes are taken only once a message has all that it needs.
 
 use std::io::{self, ErrorKind};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use fghc_compiler::limits::MAX_TEXT;
@@ -16,7 +16,9 @@ use super::decoding::Decoding;
 use super::output::BUFFER_BYTES;
 use super::service::Hitch;
 use super::watcher::{Descriptor, is_ready};
+use super::window::{CAPACITY, Lease, Windows};
 use crate::builtins::Stop;
+use crate::lock;
 
 pub struct Input {
     pub name: String,
@@ -31,6 +33,10 @@ pub struct Input {
     pub lines: i64,
     /// How far the search for a full stop has come.
     scanner: Scanner,
+    lease: Option<Lease>,
+    /// Whether the window shows the first unread bytes, and how many it gave out last time.
+    is_showing: bool,
+    last_shown: usize,
     decoding: Decoding,
     /// Whether lines end in a carriage return alone, which is then read as a line feed.
     has_bare_returns: bool,
@@ -38,7 +44,21 @@ pub struct Input {
     pub doubt: Option<Vec<Encoding>>,
 }
 
-pub type SharedInput = Arc<Mutex<Input>>;
+#[derive(Clone)]
+pub struct SharedInput(Arc<Mutex<Input>>);
+
+impl SharedInput {
+    /// Locks it, and shuts its window.
+    pub fn lock(&self) -> MutexGuard<'_, Input> {
+        let mut input = lock(&self.0);
+        if std::mem::take(&mut input.is_showing) {
+            let taken = input.lease.as_ref().map_or(0, Lease::shut);
+            input.take(taken);
+            input.last_shown = taken;
+        }
+        input
+    }
+}
 
 impl Input {
     pub fn of_bytes(bytes: Vec<u8>, name: impl Into<String>) -> Self {
@@ -51,6 +71,9 @@ impl Input {
             is_at_end: false,
             lines: 0,
             scanner: Scanner::default(),
+            lease: None,
+            is_showing: false,
+            last_shown: 0,
             decoding: Decoding::Unseen,
             has_bare_returns: false,
             doubt: None,
@@ -69,7 +92,16 @@ impl Input {
     }
 
     pub fn shared(self) -> SharedInput {
-        Arc::new(Mutex::new(self))
+        SharedInput(Arc::new(Mutex::new(self)))
+    }
+
+    /// Opens a window on the next bytes, and returns its number. It shows few unless many were used.
+    pub fn show(&mut self, windows: &Windows) -> Option<usize> {
+        self.lease = self.lease.take().or_else(|| windows.lease());
+        let (lease, most) = (self.lease.as_ref()?, (2 * self.last_shown + 16).min(CAPACITY));
+        lease.show(&self.unread()[..most.min(self.unread().len())]);
+        self.is_showing = true;
+        Some(lease.1)
     }
 
     #[inline]

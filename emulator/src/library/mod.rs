@@ -16,6 +16,7 @@ mod table;
 mod timer;
 mod unix;
 mod watcher;
+mod window;
 pub mod writer;
 
 use fghc_compiler::Library;
@@ -25,8 +26,11 @@ use fghc_gc::Word;
 
 pub use state::State;
 pub use watcher::is_ready;
+pub use window::{LastReader, is_answered_at_once};
 
 use crate::builtins::{Stop, merger};
+use crate::goal::Record;
+use crate::image::Action;
 use crate::pe::Pe;
 
 /// It may change its arguments before it stops, to keep what it has done so far.
@@ -40,15 +44,17 @@ pub struct Primitive {
     pub run: Run,
     /// A built-in stream, which runs as soon as it is woken, before any goal of the program.
     pub is_service: bool,
+    /// Whether its goal may have a window, to answer from in the midst of a unification.
+    has_window: bool,
 }
 
 impl Primitive {
     pub const fn new(module: &'static str, name: &'static str, arity: u32, run: Run) -> Self {
-        Self { module, name, arity, run, is_service: false }
+        Self { module, name, arity, run, is_service: false, has_window: false }
     }
 
     pub const fn service(module: &'static str, name: &'static str, arity: u32, run: Run) -> Self {
-        Self { module, name, arity, run, is_service: true }
+        Self { is_service: true, ..Self::new(module, name, arity, run) }
     }
 
     pub fn is(&self, other: &Self) -> bool {
@@ -101,6 +107,15 @@ pub fn library() -> Library {
 }
 
 impl Pe<'_> {
+    /// A built-in stream has been woken. Returns its goal, if that has to run.
+    #[inline(never)]
+    pub(crate) fn rouse_service(&mut self, goal: Record) -> Option<Record> {
+        match self.image.route(goal.site()).action {
+            Action::Primitive(Primitive { has_window: true, .. }) => self.answer_at_once(goal),
+            _ => Some(goal),
+        }
+    }
+
     /// Unifies an argument of the present primitive with its result.
     pub(crate) fn give_result(&mut self, argument: Word, result: Word) -> Result<(), Stop> {
         Ok(self.unify(argument, result, self.site)?)

@@ -12,6 +12,7 @@ use super::stream::Stream;
 use super::table::Table;
 use super::unix::{Job, Listener, Subscription, Surroundings, Times};
 use super::watcher::Watcher;
+use super::window::Windows;
 use super::writer::Numbering;
 use crate::lock;
 use crate::options::{Options, SharedWriter};
@@ -25,6 +26,7 @@ pub struct State {
     /// The device and number of each file that the run has opened for writing.
     pub(super) written: Mutex<FxHashSet<(u64, u64)>>,
     pub(super) streams: Table<Stream>,
+    pub(super) windows: Windows,
     pub(super) listeners: Table<Listener>,
     pub(super) jobs: Table<Job>,
     pub(super) subscriptions: Table<Subscription>,
@@ -55,6 +57,7 @@ impl State {
             stdin: OnceLock::new(),
             written: Mutex::default(),
             streams: Table::default(),
+            windows: Windows::default(),
             listeners: Table::default(),
             jobs: Table::default(),
             subscriptions: Table::default(),

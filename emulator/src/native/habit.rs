@@ -11,6 +11,7 @@ use fghc_gc::{Kind, Tag, Word, deref};
 use super::signature::{MAX_ARITY, MAX_OUTPUTS, Positions, Signature};
 use super::usage::Usage;
 use crate::image::Image;
+use crate::library::is_answered_at_once;
 
 /// A predicate with more instructions is mostly a table, which the emulator indexes as fast.
 const MAX_INSTRUCTIONS: usize = 4000;
@@ -58,7 +59,7 @@ pub struct Habit {
 
 impl Habit {
     pub fn new(survey: &Survey, profile: &Profile) -> Self {
-        let mut outputs = survey.binds.without(survey.tests);
+        let mut outputs = survey.binds.without(survey.tests.with(survey.asks));
         while outputs.len() > MAX_OUTPUTS {
             let least_likely = Positions(outputs.0 & profile.bound.0);
             let from = if least_likely.is_empty() { outputs } else { least_likely };
@@ -91,6 +92,8 @@ pub struct Survey {
     tests: Positions,
     binds: Positions,
     streams: Positions,
+    /// Streams that it sends a message whose answer comes at once, if the stream is bound at once.
+    asks: Positions,
     integers: Positions,
     floats: Positions,
     /// Matched against something that is no number.
@@ -106,19 +109,23 @@ impl Survey {
         let mut passes = Vec::new();
         let ids = (0..image.program.predicates.len() as u32).map(PredicateId);
         let mut surveys: Vec<_> = ids.map(|id| Self::new(image, id, &mut passes)).collect();
-        // Whoever passes an argument to a place that binds it, binds it too.
+        // Whoever passes an argument to a place that binds it, binds it too; and so with asking.
         let key = |(id, position): Place| (id.0, position);
         passes.sort_unstable_by_key(|&(to, _)| key(to));
-        let binds =
-            |surveys: &[Self], (id, position): Place| surveys[id.0 as usize].binds.has(position);
-        let mut agenda: Vec<_> =
-            passes.iter().filter(|pass| binds(&surveys, pass.0)).map(|pass| pass.1).collect();
-        while let Some(place) = agenda.pop() {
-            if !binds(&surveys, place) {
-                surveys[place.0.0 as usize].binds.add(place.1);
-                let first = passes.partition_point(|&(to, _)| key(to) < key(place));
-                let callers = passes[first..].iter().take_while(|pass| pass.0 == place);
-                agenda.extend(callers.map(|pass| pass.1));
+        let marks: [fn(&mut Self) -> &mut Positions; 2] = [|it| &mut it.binds, |it| &mut it.asks];
+        for marks in marks {
+            let is_marked = |((id, position), _): &&(Place, Place)| {
+                marks(&mut surveys[id.0 as usize]).has(*position)
+            };
+            let mut agenda: Vec<_> = passes.iter().filter(is_marked).map(|pass| pass.1).collect();
+            while let Some(place) = agenda.pop() {
+                let marked = marks(&mut surveys[place.0.0 as usize]);
+                if !marked.has(place.1) {
+                    marked.add(place.1);
+                    let first = passes.partition_point(|&(to, _)| key(to) < key(place));
+                    let callers = passes[first..].iter().take_while(|pass| pass.0 == place);
+                    agenda.extend(callers.map(|pass| pass.1));
+                }
             }
         }
         surveys
@@ -137,6 +144,8 @@ impl Survey {
         // The argument that each register holds.
         let mut holds = own.clone();
         let (mut is_in_body, mut is_plain_loop) = (false, true);
+        // The registers of this body that hold such a message, or a list with one.
+        let mut requests = Vec::<Src>::new();
         for at in predicate.code.clone() {
             let instruction = program.instructions[at as usize];
             let usage = Usage::of(program, instruction);
@@ -145,6 +154,23 @@ impl Survey {
             let read: Vec<_> = usage.reads.iter().map(|&src| argument(&holds, src)).collect();
             if !is_in_body {
                 read.iter().flatten().for_each(|&position| survey.tests.add(position));
+            }
+            let has_request = usage.reads.iter().any(|src| requests.contains(src));
+            match instruction {
+                Instruction::PutStructure { dst, functor, .. }
+                    if is_answered_at_once(
+                        program.atoms[functor.name.0 as usize].bytes(),
+                        functor.arity,
+                    ) =>
+                {
+                    requests.push(dst.into())
+                }
+                Instruction::PutList { dst, .. } if has_request => requests.push(dst.into()),
+                Instruction::GetListValue { .. } | Instruction::GetValue { .. } if has_request => {
+                    read.iter().take(1).flatten().for_each(|&position| survey.asks.add(position));
+                }
+                Instruction::Commit { .. } => requests.clear(),
+                _ => {}
             }
             survey.note_types(image, instruction, &read);
             usage.writes.iter().for_each(|&reg| hold(&mut holds, reg, None));

@@ -84,3 +84,30 @@ fn a_wrong_message_is_named() {
     refuses("unix:unix([fork(_)])", "cannot fork");
     refuses(r#"unix:unix([write_open("f", normal([fclose(_), putc(1)]))])"#, "a closed stream");
 }
+
+/// Runs of `getc` and `ungetc` are answered from a window, which the other messages must allow for.
+#[test]
+fn characters_mix_with_other_reading() {
+    let program = r#"main :- unix:unix([stdin(normal([getc(C) | In])), stdout(normal(Out))]), copy(C, In, Out).
+        copy(-1, In, Out) :- In = [linecount(N)], Out = [sync(Done)], lines(Done, N).
+        copy(0'p, In, Out) :- In = [getc(C) | In1], Out = [0'p | Out1], peek(C, In1, Out1).
+        copy(0'r, In, Out) :- In = [fread(2, S), getc(C) | In1], Out = [0'r, fwrite(S) | Out1], copy(C, In1, Out1).
+        copy(0'n, _, Out) :- unix:unix([stdin(normal([getc(C) | In]))]), Out = [0'n | Out1], copy(C, In, Out1).
+        otherwise.
+        copy(C, In, Out) :- In = [getc(Next) | In1], Out = [putc(C) | Out1], copy(Next, In1, Out1).
+        peek(C, In, Out) :- integer(C) | In = [ungetc(0'?), getc(_), ungetc(C), getc(D), ungetc(D), getc(E) | In1], copy(E, In1, Out).
+        lines(0, N) :- wait(N) | builtin:print(N)."#;
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut character = |index| match random.u32(..if index < 20_000 { 12 } else { 20_000 }) {
+        choice @ 0..3 => ['p', 'r', 'n'][choice as usize],
+        _ => ['a', 'b', 'c', '\n'][random.usize(..4)],
+    };
+    let text: String = (0..150_000).map(&mut character).collect();
+    let expected = format!("{text}{}\n", text.matches('\n').count());
+    for flags in
+        ["--engine emulator -p 1", "--engine native -p 1", "-p 4 --nursery 64Kw --verify-heap"]
+    {
+        let finished = Fghc::source(program).flags(flags).input(text.clone()).succeeds();
+        assert!(finished.stdout == expected, "{flags}");
+    }
+}

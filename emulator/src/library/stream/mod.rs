@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use fghc_compiler::code::SiteId;
 use fghc_compiler::reader::{Fixity, Operators, Reader};
-use fghc_gc::Word;
+use fghc_gc::{Tag, Word};
 use rustix::fs::SeekFrom;
 
 use super::Primitive;
@@ -24,8 +24,9 @@ use crate::lock;
 use crate::pe::Pe;
 
 /// Its arguments: the messages, the site that opened it, its handle, what remains of a term that is
-/// partly written, and the string that its text is to become.
-pub const STREAM: Primitive = Primitive::service("$system", "stream", 5, run);
+/// partly written or else the number of its window, and the string that its text is to become.
+pub const STREAM: Primitive =
+    Primitive { has_window: true, ..Primitive::service("$system", "stream", 5, run) };
 
 /// A string stream that starts with no operators. Its arguments: the messages, and the string.
 pub const BARE_OUTPUT: Primitive = Primitive::new("$system", "bare_output", 2, |pe, arguments| {
@@ -73,6 +74,8 @@ pub struct Stream {
     on_error: i64,
     /// Whether it has warned of a character that only looks like punctuation.
     has_warned: bool,
+    /// Whether the last message was for one character of input.
+    reads_characters: bool,
 }
 
 impl Stream {
@@ -94,6 +97,7 @@ impl Stream {
             reader,
             on_error: 0,
             has_warned: false,
+            reads_characters: false,
         }
     }
 
@@ -184,7 +188,7 @@ impl Stream {
     fn position(&self, pe: &Pe) -> Result<Option<u64>, Hitch> {
         self.flush(pe)?;
         Ok(match (&self.input, &self.output) {
-            (Some(input), _) => lock(input).position(),
+            (Some(input), _) => input.lock().position(),
             (None, output) => {
                 output.as_ref().and_then(|output| lock(output).seek(SeekFrom::Current(0)))
             }
@@ -199,7 +203,7 @@ impl Stream {
             _ => return None,
         };
         match &self.input {
-            Some(input) => lock(input).seek(to),
+            Some(input) => input.lock().seek(to),
             None => lock(self.output.as_ref()?).seek(to).map(drop),
         }
     }
@@ -249,9 +253,19 @@ fn run(pe: &mut Pe, arguments: &mut [Word]) -> Result<(), Stop> {
     let [messages, origin, handle, unwritten, string] = arguments else { return Ok(()) };
     let (streams, origin) = (&pe.machine.library.streams, word_site(*origin));
     let Some(mut stream) = streams.take(*handle) else { return Ok(()) };
+    if unwritten.is(Tag::Integer) {
+        *unwritten = NIL;
+    }
+    stream.write_characters(pe, messages);
     let served = pe.serve(messages, origin, |pe, message| stream.handle(pe, message, unwritten));
     let served = stream.hand_over(pe).and(served);
     let Err(hitch) = served.and_then(|()| stream.end(pe, *string, origin)) else { return Ok(()) };
+    if let (Hitch::Stop(Stop::Listen(_)), Some(input), true) =
+        (&hitch, &stream.input, stream.reads_characters)
+    {
+        let window = input.lock().show(&pe.machine.library.windows);
+        *unwritten = window.map_or(NIL, |number| Word::integer(number as i64));
+    }
     *handle = streams.put(stream);
     pe.resolve(hitch, arguments, origin)
 }

@@ -10,7 +10,6 @@ use super::{Dialect, Medium, Stream};
 use crate::builtins::{Stop, integer};
 use crate::library::input::Input;
 use crate::library::service::{Hitch, Message};
-use crate::lock;
 use crate::outcome::Ending;
 use crate::pe::Pe;
 
@@ -22,7 +21,8 @@ impl Stream {
         if self.output.is_some() && self.medium == Medium::File {
             self.flush(pe)?;
         }
-        let (is_socket, mut input) = (self.medium == Medium::Socket, lock(input));
+        let (is_socket, mut input) = (self.medium == Medium::Socket, input.lock());
+        self.reads_characters = matches!(message.name, b"getc" | b"ungetc");
         let result = match (self.dialect, message.name, message.arity) {
             (_, b"getc", 1) => Word::integer(input.take_byte()?.map_or(-1, i64::from)),
             (_, b"ungetc", 1) => {

@@ -1,11 +1,12 @@
 //! The messages that write.
 
-use fghc_gc::{Kind, Tag, Word};
+use fghc_gc::{Kind, Tag, Word, deref};
 use rustix::event::PollFlags;
 use rustix::fs::SeekFrom;
 
 use super::{Dialect, Medium, Stream};
 use crate::atoms::NIL;
+use crate::builtins::array::Array;
 use crate::builtins::{Stop, integer, sequences};
 use crate::library::output::{BUFFER_BYTES, Output, Target};
 use crate::library::service::{Hitch, Message};
@@ -14,6 +15,34 @@ use crate::lock;
 use crate::pe::Pe;
 
 impl Stream {
+    /// Takes from the front of a list the messages that write a given character or string.
+    pub(super) fn write_characters(&mut self, pe: &mut Pe, list: &mut Word) {
+        if self.output.is_none() || self.is_full {
+            return;
+        }
+        let (atoms, mut count) = (&pe.machine.atoms, 0);
+        while let Some((message, rest)) = deref(*list).as_list()
+            && self.text.len().max(count) < BUFFER_BYTES
+        {
+            let message = deref(message);
+            let (name, operand) = match message.tag() {
+                Tag::Structure if message.header().size() == 1 => {
+                    (atoms.fixed_name(message.header().name()), deref(message.field(0)))
+                }
+                _ => (Some(&b"putc"[..]), message),
+            };
+            match name {
+                Some(b"putc") if operand.is(Tag::Integer) => self.text.push(operand.value() as u8),
+                Some(b"fwrite") if operand.is_object(Kind::String) => {
+                    Array(operand).append_to(&mut self.text)
+                }
+                _ => break,
+            }
+            (*list, count) = (rest, count + 1);
+        }
+        pe.spend(count / 4);
+    }
+
     /// Returns false if the message is not one that writes.
     #[inline]
     pub(super) fn write(
@@ -31,13 +60,13 @@ impl Stream {
             (_, b"putc", 1) => self.text.push(integer(message.argument(0))? as u8),
             (Dialect::Klicio | Dialect::Io, b"nl", 0) => self.text.push(b'\n'),
             (_, b"fwrite", 1 | 2) | (Dialect::Io, b"puts", 1) => {
-                let bytes = sequences::string(message.argument(0))?.bytes();
-                self.text.extend_from_slice(&bytes);
-                pe.spend(bytes.len() / 64);
+                let string = sequences::string(message.argument(0))?;
+                string.append_to(&mut self.text);
+                pe.spend(string.len() / 64);
                 if message.arity == 2 {
                     // If the output is full, the next message finds that.
                     self.offer(pe)?;
-                    message.reply(pe, Word::integer(bytes.len() as i64))?;
+                    message.reply(pe, Word::integer(string.len() as i64))?;
                 }
             }
             (Dialect::Klicio, b"putt" | b"puttq" | b"putwt" | b"putwtq", 1)
@@ -90,7 +119,7 @@ impl Stream {
         };
         match (self.medium, &self.input) {
             // The file's own position is past what has been read ahead.
-            (Medium::File, Some(input)) => drop(lock(input).seek(SeekFrom::Current(0))),
+            (Medium::File, Some(input)) => drop(input.lock().seek(SeekFrom::Current(0))),
             (Medium::String, _) => pe.check_length(Kind::String, lock(output).bytes.len())?,
             _ => {}
         }
