@@ -68,6 +68,8 @@ pub struct Growth {
 
 impl Growth {
     pub const DEFAULT: Self = Self { percent: 75, least_words: 512 << 10 };
+    /// Until the heap's limit is near.
+    pub const UNLIMITED: Self = Self { percent: 0, least_words: usize::MAX / 2 };
 }
 
 impl Default for Growth {

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use clap::{Args, value_parser};
-use fghc_emulator::{Options, Simulation};
+use fghc_emulator::Simulation;
 
 use super::flags::SchedulerName;
 use super::interrupt::Interrupts;
 use super::status::{Status, print};
-use super::subject::{SubjectFlags, progress_bar};
+use super::subject::{SubjectFlags, pes, progress_bar};
 use crate::lab::explore::explore;
 
 #[derive(Args)]
@@ -16,7 +16,7 @@ pub struct Explore {
     #[command(flatten)]
     subject: SubjectFlags,
     /// Simulated processing elements
-    #[arg(short, long, value_name = "N", default_value_t = Simulation::PES as u16, value_parser = value_parser!(u16).range(1..=Options::MAX_PES as i64))]
+    #[arg(short, long, value_name = "N", default_value_t = Simulation::PES as u16, value_parser = pes())]
     pes: u16,
     /// How many schedules to try [default: 500, or fewer if the program is long]
     #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..))]

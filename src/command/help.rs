@@ -49,6 +49,7 @@ const EXAMPLES: &[(&str, &[(&str, &str)])] = &[
         &[
             ("fghc lab profile main.kl1 --out report", "then open report/report.html"),
             ("fghc lab paper --out paper", "repeat the 1989 paper"),
+            ("fghc lab collectors main.kl1 --out gc", "which collector suits it?"),
         ],
     ),
     ("examples", &[("fghc examples demo", "then: fghc run demo/hello.kl1")]),

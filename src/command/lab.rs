@@ -2,8 +2,9 @@
 
 use std::num::NonZero;
 use std::path::PathBuf;
+use std::sync::Arc;
 
-use clap::{Args, Subcommand, value_parser};
+use clap::{Args, Subcommand};
 use fghc_emulator::{Options, Simulation};
 
 use super::flags::SchedulerName;
@@ -11,7 +12,7 @@ use super::interrupt::Interrupts;
 use super::run::answer_lines;
 use super::size;
 use super::status::{Status, print, say};
-use super::subject::{SubjectFlags, progress_bar};
+use super::subject::{SubjectFlags, pes, progress_bar};
 use crate::lab::{self, Failure, Report};
 
 #[derive(Subcommand)]
@@ -22,6 +23,8 @@ pub enum Lab {
     Paper(Out),
     /// Weigh copying against memory, for each rule of when to collect the old generation
     Majors(Out),
+    /// Compare all the collectors, on the papers' workloads or on a program of yours
+    Collectors(Collectors),
 }
 
 #[derive(Args)]
@@ -47,9 +50,37 @@ impl Lab {
     pub fn execute(self) -> Result<Status, Status> {
         let page = match self {
             Self::Profile(profile) => return profile.execute(),
+            Self::Collectors(collectors) => return collectors.execute(),
             Self::Paper(out) => lab::paper::write(out.begin()?, &progress_bar()),
             Self::Majors(out) => lab::majors::write(out.begin()?, &progress_bar()),
         };
+        announce(page)
+    }
+}
+
+#[derive(Args)]
+#[command(mut_arg("files", |files| files.required(false)))]
+#[command(mut_arg("goal", |goal| goal.requires("files")))]
+#[command(mut_arg("arguments", |arguments| arguments.requires("files")))]
+pub struct Collectors {
+    #[command(flatten)]
+    subject: SubjectFlags,
+    #[command(flatten)]
+    out: Out,
+    /// Processing elements
+    #[arg(short, long, value_name = "N", default_value_t = 1, value_parser = pes())]
+    pes: u16,
+}
+
+impl Collectors {
+    fn execute(self) -> Result<Status, Status> {
+        let has_files = !self.subject.source.files.is_empty();
+        let mut subject = has_files.then(|| self.subject.load()).transpose()?;
+        if let Some(subject) = &mut subject {
+            subject.options.stdin_once = Some(Arc::default());
+        }
+        let page =
+            lab::collectors::write(self.out.begin()?, subject, self.pes.into(), &progress_bar());
         announce(page)
     }
 }
@@ -64,7 +95,7 @@ pub struct Profile {
     #[arg(long, value_name = "SIZE", value_parser = size::positive_words)]
     interval: Option<usize>,
     /// Processing elements. If there are more than cores, they are simulated
-    #[arg(short, long, value_name = "N", default_value_t = 1, value_parser = value_parser!(u16).range(1..=Options::MAX_PES as i64))]
+    #[arg(short, long, value_name = "N", default_value_t = 1, value_parser = pes())]
     pes: u16,
     /// How goals get from one PE to another
     #[arg(long, value_enum, default_value = "demand")]

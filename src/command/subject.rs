@@ -2,7 +2,8 @@
 
 use std::ffi::OsString;
 
-use clap::Args;
+use clap::builder::RangedI64ValueParser;
+use clap::{Args, value_parser};
 use fghc_compiler::Goal;
 use fghc_emulator::Options;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
@@ -64,6 +65,10 @@ impl SubjectFlags {
         words.extend(self.arguments.iter().map(|one| quoted(&one.to_string_lossy())));
         words.join(" ")
     }
+}
+
+pub fn pes() -> RangedI64ValueParser<u16> {
+    value_parser!(u16).range(1..=Options::MAX_PES as i64)
 }
 
 /// It shows only on a terminal, and goes when it is dropped.

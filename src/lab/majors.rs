@@ -17,7 +17,6 @@ use crate::command::PROGRAMS;
 /// The 1989 paper's programs, at sizes that allocate some tens of millions of words.
 const PAPER_PROGRAMS: [(&str, &str, u64); 3] =
     [("BUP", "bup", 9), ("DB", "db", 300), ("MAXF", "maxf", 100)];
-const NEVER: Growth = Growth { percent: 0, least_words: usize::MAX / 2 };
 
 #[derive(Clone, Copy, PartialEq)]
 enum Rule {
@@ -74,7 +73,7 @@ fn cost(subject: &Subject, rule: Rule) -> Result<Cost, Failure> {
     let outcome = subject.measure(|options| {
         options.pes = Some(1);
         (options.heap.major_every, options.heap.growth) = match rule {
-            Rule::Every(minors) => (Some(minors), NEVER),
+            Rule::Every(minors) => (Some(minors), Growth::UNLIMITED),
             Rule::Grown(growth) => (None, growth),
         };
     })?;

@@ -1,5 +1,6 @@
 //! The lab: experiments on programs, and their reports. It prints nothing; the command does.
 
+pub mod collectors;
 pub mod explore;
 pub mod majors;
 pub mod paper;

@@ -118,7 +118,6 @@ impl ValueFormatter<f64> for Fitted {
 pub enum Stroke {
     Line,
     Dashes,
-    Dots,
     LineAndDots,
     /// Hollow, for what others have published.
     Rings,
@@ -225,12 +224,11 @@ impl Series {
             Stroke::Dashes => {
                 area.draw(&plotters::element::DashedPathElement::new(line.to_vec(), 5, 5, pen))?
             }
-            Stroke::Dots | Stroke::Rings => {}
+            Stroke::Rings => {}
         }
         let (radius, style) = match self.stroke {
             Stroke::Line | Stroke::Dashes => return Ok(()),
             Stroke::LineAndDots => (3, self.colour.filled()),
-            Stroke::Dots => (4, self.colour.filled()),
             Stroke::Rings => (6, pen),
         };
         dots.iter().try_for_each(|&dot| area.draw(&Circle::new(dot, radius, style)))

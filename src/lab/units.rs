@@ -1,9 +1,15 @@
 //! Numbers as a reader wants them.
 
+/// Two figures agree if neither is more than so many times the other.
+pub const AGREEMENT: f64 = 1.5;
 pub const MEGABYTE_WORDS: usize = 1 << 17;
 
 pub fn megabytes(bytes: u64) -> f64 {
     bytes as f64 / f64::from(1 << 20)
+}
+
+pub fn milliseconds(time: std::time::Duration) -> f64 {
+    time.as_nanos() as f64 / 1e6
 }
 
 fn trimmed(number: f64) -> String {
@@ -44,6 +50,14 @@ pub fn share(part: u64, whole: u64) -> f64 {
 
 pub fn rounded(number: f64) -> f64 {
     (number * 1e6).round() / 1e6
+}
+
+pub fn verdict(published: f64, measured: f64) -> &'static str {
+    match measured / published {
+        ratio if ratio > AGREEMENT => "higher",
+        ratio if ratio < 1.0 / AGREEMENT => "lower",
+        _ => "agrees",
+    }
 }
 
 #[test]

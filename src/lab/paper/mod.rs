@@ -13,11 +13,9 @@ use self::runs::{Case, Runs, SCHEDULERS, SPEED_UP_PES, Size};
 use super::plot::{Axis, Plot, Stroke};
 use super::profile::INTERVAL;
 use super::profile::curves::{self, Sieve, threshold_axis};
-use super::units::{self, count, percent, plain, rounded, share};
+use super::units::{self, AGREEMENT, count, percent, plain, rounded, share, verdict};
 use super::{Failure, Report};
 
-/// Two figures agree if neither is more than so many times the other.
-const AGREEMENT: f64 = 1.5;
 /// The figures are drawn for one PE, where the schedulers do the same, and for eight under each.
 const SETTINGS: [(&str, usize, usize); 3] =
     [("1 PE", 0, 1), ("8 PEs, length", 0, 8), ("8 PEs, demand", 1, 8)];
@@ -101,14 +99,6 @@ pub fn write(mut report: Report, progress: &ProgressBar) -> Result<PathBuf, Fail
     promotion(&mut report, &runs)?;
     speed_ups(&mut report, &runs)?;
     report.finish("The 1989 paper, repeated on simulated PEs")
-}
-
-fn verdict(published: f64, measured: f64) -> &'static str {
-    match measured / published {
-        ratio if ratio > AGREEMENT => "higher",
-        ratio if ratio < 1.0 / AGREEMENT => "lower",
-        _ => "agrees",
-    }
 }
 
 /// Returns its rows for the summary.

@@ -1,6 +1,7 @@
 //! The lab's fixed experiments. Their times are not tested, only what they report.
 
 use super::Bench;
+use crate::support::project;
 
 #[test]
 fn the_paper_is_repeated_beside_its_published_figures() {
@@ -15,4 +16,21 @@ fn the_paper_is_repeated_beside_its_published_figures() {
     let page = bench.read("report.html");
     assert_eq!(page.matches("<svg").count(), 15);
     assert_eq!(page.matches("simulated)\n</text>").count(), 15);
+}
+
+#[test]
+fn every_collector_is_measured_on_a_users_program() {
+    let (bench, path) = (Bench::new("main :- 1 = 2."), project("programs/collectors/eatcell.kl1"));
+    assert_eq!(
+        bench.expect(0, &format!("lab collectors {path:?} --out out -- 9000 1500000")).stdout,
+        ""
+    );
+    let rows = bench.rows("collectors.csv");
+    assert_eq!(rows.len(), 2 * 12);
+    let row = |name: &str| rows.iter().rfind(|row| row.text("collector") == name).unwrap();
+    assert_eq!(["I", "r", "O"].map(|column| row("mark-sweep").number(column)), [0.0, 1.0, 0.0]);
+    let snapshot = row("snapshot, incremental");
+    assert!(snapshot.number("major") > 0.0 && snapshot.number("floating_rate") > 0.0);
+    assert!(bench.read("report.html").contains("With everything promoted"));
+    assert!(bench.expect(1, "lab collectors test.kl1 --out out").stderr.contains("test.kl1 fails"));
 }

@@ -71,7 +71,8 @@ fn programs_without_a_race_agree() {
 
 #[test]
 fn every_schedule_reads_the_same_input() {
-    let bench = Bench::new("main :- io:instream([gett(X)]), check(X).  check(hello).");
+    let bench =
+        Bench::new("main :- klicio:klicio([stdin(normal([gett(X)]))]), check(X).  check(hello).");
     let said = bench.fghc("explore test.kl1 --schedules 10", "hello.\n");
     assert!(said.status == Some(0) && said.stdout.contains("ends normally"), "{}", said.stdout);
 }

@@ -44,16 +44,15 @@ fn at_threshold(bench: &Bench, words: u64) -> Row {
 
 #[test]
 fn a_program_that_keeps_everything() {
-    let bench = profile("keep(51200, [])", "");
-    assert_eq!(figure(&bench, "words_allocated"), 102_400.0);
+    let bench = profile("keep(51300, [])", "");
+    assert_eq!(figure(&bench, "words_allocated"), 102_600.0);
     assert_eq!(figure(&bench, "censuses"), 50.0);
-    assert_near(figure(&bench, "max_active_rate"), 1.0, 0.021);
+    assert_near(figure(&bench, "max_active_rate"), 1.0, 0.002);
     let survival = bench.rows("survival.csv");
-    let is_early = |row: &&Row| row.number("allocated_words") < 102_400.0;
-    assert!(survival.iter().filter(is_early).all(|row| row.number("survival_rate") == 1.0));
+    assert!(survival.iter().all(|row| row.number("survival_rate") == 1.0));
     assert_eq!(survival.iter().map(|row| row.number("cohort") as u32).max(), Some(49));
     let quarter = at_threshold(&bench, 24 << 10);
-    assert_near(quarter.number("promoted_rate"), 0.76, 0.021);
+    assert_near(quarter.number("promoted_rate"), 0.76, 1e-6);
     assert_eq!(quarter.number("promoted_dead_rate"), 0.0);
 }
 
@@ -88,7 +87,7 @@ fn a_sliding_window_lives_for_its_length_on_any_number_of_pes() {
         let cells = lifetimes.iter().find(|row| row.number("lifetime_words") > 20_480.0).unwrap();
         assert_near(cells.number("words_died"), 2.0 * 60_000.0, INTERVAL);
         assert_near(at_threshold(&bench, 8192).number("promoted_rate"), 0.64, 0.01);
-        assert_eq!(at_threshold(&bench, 20_480).number("promoted_rate"), 0.0);
+        assert_eq!(at_threshold(&bench, 24 << 10).number("promoted_rate"), 0.0);
         assert!((18_000.0..=24_576.0).contains(&figure(&bench, "recommended_threshold_words")));
         assert_eq!(
             bench.summary()["simulated"] == true,
