@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use fghc_compiler::clause::{Origin, PredicateId};
-use fghc_compiler::code::{Program, SiteId};
+use fghc_compiler::clause::PredicateId;
+use fghc_compiler::code::SiteId;
 use fghc_gc::{Config, Findings, Heap, HeapError, Word};
 
+use crate::inspect::source_predicates;
 use crate::machine::Machine;
 use crate::observer::{Event, Observer};
 use crate::pe::{Halt, Pe};
@@ -36,17 +37,6 @@ pub fn heap(chosen: &Config, pes: usize) -> Result<Arc<Heap>, HeapError> {
     Heap::new(config, pes, 1)
 }
 
-/// A conditional, or any other goal that the compiler made up, belongs to the predicate it is in.
-fn written(program: &Program, mut id: PredicateId) -> PredicateId {
-    while let Origin::Conditional | Origin::Delayed = program.predicate(id).origin {
-        let owner = program.site(program.predicate(id).site).owner;
-        if std::mem::replace(&mut id, owner) == owner {
-            break;
-        }
-    }
-    id
-}
-
 struct Attributor {
     /// For each predicate.
     owners: Vec<u32>,
@@ -70,8 +60,11 @@ impl Machine {
     pub(crate) fn start_census(&mut self) {
         let Some(interval) = self.options.census else { return };
         let program = &self.image.program;
-        let ids = (0..program.predicates.len() as u32).map(PredicateId);
-        let owners = ids.map(|id| 1 + written(program, id).0).collect();
+        let owner = |id: PredicateId| {
+            let is_hidden = program.predicate(id).signature.module.bytes().starts_with(b"$");
+            if is_hidden { STREAMS } else { 1 + id.0 }
+        };
+        let owners = source_predicates(program).into_iter().map(owner).collect();
         self.heap.start_census(interval.max(1));
         self.observe(Arc::new(Attributor { owners }));
     }

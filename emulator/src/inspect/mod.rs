@@ -10,5 +10,6 @@ mod timeline;
 mod trace;
 
 pub use profile::{Cost, Profile};
+pub use subject::source_predicates;
 pub use timeline::{Chart, Phase, Timeline};
 pub use trace::TraceOptions;

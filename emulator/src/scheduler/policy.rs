@@ -105,7 +105,7 @@ impl Pe<'_> {
                 break;
             }
         }
-        (self.heap.countdown, self.uncounted) = (0, 0);
+        (self.heap.countdown, self.heap.forgone, self.uncounted) = (0, 0, 0);
         self.settle()
     }
 
