@@ -88,10 +88,10 @@ impl Pe<'_> {
     /// Runs a builtin. In a body, `self.site` is the builtin's own.
     pub fn builtin(&mut self, op: Builtin, inputs: &mut [Word]) -> Result<Results, Stop> {
         for (input, need) in inputs.iter_mut().zip(op.needs()) {
-            *input = deref(*input);
+            // Another PE may bind it at any time, so what is checked must be what is kept.
+            *input = if *need == Need::Any { deref(*input) } else { bound(*input)? };
             match need {
-                Need::Any => {}
-                Need::Bound => drop(bound(*input)?),
+                Need::Any | Need::Bound => {}
                 Need::Integer => drop(integer(*input)?),
                 Need::Float => drop(float(*input)?),
             }
