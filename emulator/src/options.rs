@@ -49,6 +49,8 @@ pub struct Options {
     pub pes: Option<usize>,
     pub scheduler: Scheduler,
     pub engine: Engine,
+    /// For tests: `Auto` compiles a predicate after so many goals.
+    pub hot_after: Option<u32>,
     /// Write the names of compiled predicates where `perf` looks for them.
     pub perf_map: bool,
     /// Run the PEs on one thread in virtual time. They then always use the emulator.

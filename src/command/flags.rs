@@ -59,6 +59,9 @@ pub struct MachineFlags {
     /// What runs the code
     #[arg(long, value_enum, default_value = "auto")]
     engine: EngineName,
+    /// For tests: `auto` compiles a predicate after so many goals
+    #[arg(long, hide = true, value_name = "N")]
+    hot_after: Option<u32>,
     /// Write /tmp/perf-PID.map, so that `perf` shows the names of compiled predicates
     #[arg(long)]
     perf_map: bool,
@@ -131,6 +134,7 @@ impl MachineFlags {
                 EngineName::Emulator => Engine::Emulator,
                 EngineName::Native => Engine::Native,
             },
+            hot_after: self.hot_after,
             perf_map: self.perf_map,
             simulation: self
                 .simulate

@@ -25,7 +25,7 @@ impl Tier {
     #[inline]
     pub(super) fn hot_at(&self, image: &Image, id: PredicateId) -> u32 {
         let size = image.program.predicate(id).code.len().min(1 << 16) as u32;
-        if self.is_eager { 0 } else { HEAT_OF_A_PREDICATE + HEAT_OF_AN_INSTRUCTION * size }
+        self.fixed_heat.unwrap_or(HEAT_OF_A_PREDICATE + HEAT_OF_AN_INSTRUCTION * size)
     }
 }
 

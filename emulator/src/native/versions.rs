@@ -61,7 +61,8 @@ impl Versions {
 
 /// What the PEs share of the native tier.
 pub struct Tier {
-    pub(super) is_eager: bool,
+    /// The heat at which every predicate is compiled, if its size is not to decide.
+    pub(super) fixed_heat: Option<u32>,
     predicates: Box<[OnceLock<Box<Versions>>]>,
     compiler: Mutex<Compiler>,
 }
@@ -70,7 +71,7 @@ impl Tier {
     /// `None` if the run is to be emulated.
     pub fn new(options: &Options, predicates: usize) -> Option<Self> {
         (options.engine != Engine::Emulator).then(|| Self {
-            is_eager: options.engine == Engine::Native,
+            fixed_heat: if options.engine == Engine::Native { Some(0) } else { options.hot_after },
             predicates: (0..predicates).map(|_| OnceLock::new()).collect(),
             compiler: Mutex::default(),
         })

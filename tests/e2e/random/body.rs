@@ -19,7 +19,9 @@ pub struct Body {
 impl Generator {
     /// Mostly a recent one.
     fn known(&mut self, body: &Body, wanted: Type) -> Option<String> {
-        let fits = |(_, kind): &&(String, Type)| *kind == wanted || wanted == Type::Any;
+        let fits = |(_, kind): &&(String, Type)| {
+            *kind == wanted || wanted == Type::Any && *kind != Type::Loose
+        };
         let all: Vec<_> = body.known.iter().filter(fits).collect();
         let index = self.rng.choice(0..all.len())?.max(self.rng.usize(..all.len()));
         Some(all[index].0.clone())
@@ -76,8 +78,12 @@ impl Generator {
             Any if self.chance(20) => self.fill(body, "f(%, %)", &[Any, Any]),
             Any => {
                 let kind = self.kind();
-                self.term(body, kind)
+                self.term(body, if kind == Loose { Float } else { kind })
             }
+            Loose if self.chance(25) => self.fill(body, "[%|%]", &[Loose; 2]),
+            Loose if self.chance(15) => self.fill(body, "{%, %}", &[Any, Loose]),
+            Loose if self.chance(50) => "_".into(),
+            Loose => self.declare(body, Loose),
         }
     }
 
@@ -162,7 +168,7 @@ impl Generator {
             0..40 if depth > 0 && self.call_for(body, out, kind) => None,
             40..48 if depth > 0 => Some(self.conditional(body, out, kind)),
             48..57 => Some(self.copy(body, out, kind)),
-            57..60 if kind == Type::Integer && self.is_faulty => Some(self.fault(body, out)),
+            57..65 if kind == Type::Integer && self.is_faulty => Some(self.fault(body, out)),
             _ => Some(self.operation(body, out, kind, depth > 0)),
         };
         body.goals.extend(goal);
@@ -172,7 +178,15 @@ impl Generator {
     fn copy(&mut self, body: &mut Body, out: &str, kind: Type) -> String {
         let forms = ["$ = %", "% = $", "equal($, %)", "equal(%, $)", "both(%, $, $)", "late(%, $)"];
         let more = ["both(%, _, $)", "relay(%, $)", "relay($, %)", "f($, 1) = f(%, _)"];
-        let form = self.pick(&[&forms[..], &more].concat()).replace('$', out);
+        let mut forms = [&forms[..], &more].concat();
+        // These hand the variable out unbound, by itself or in a term, and bind it afterwards.
+        forms.extend(["leave($), $ = %", "twins($, &), equal(&, %)", "twins(&, $), & = %"]);
+        forms.extend(["boxed(&, $), unbox(&, %)", "boxed(&, $), & = box(%)"]);
+        if kind == Type::Loose {
+            forms.retain(|form| !form.starts_with("late"));
+            forms.extend(["leave($)", "twins($, _)", "true"]);
+        }
+        let form = self.pick(&forms).replace('$', out).replace('&', &self.fresh(Type::Loose));
         self.fill(body, &form, &[kind])
     }
 
@@ -248,9 +262,13 @@ impl Generator {
             "next(1.5, $)",
             "next(1152921504606846975, $)",
             "vector_element({1, 2}, 2, $)",
+            "next(1, $), next(2, $)",
+            "leave($)",
+            "leave($)",
+            "late(_, $)",
         ];
         let fault = self.pick(&faults).replace('#', &n).replace('$', out);
-        let rare = self.rng.usize(..if self.is_long { 2000 } else { 6 });
+        let rare = self.rng.usize(..if self.is_long { 2000 } else { 4 });
         format!("({n} =:= {rare} -> {fault} ; otherwise ; true -> {out} = {n})")
     }
 
@@ -276,7 +294,10 @@ impl Generator {
     /// How often a loop goes round. Only `main` starts long ones.
     fn count(&mut self, body: &mut Body) -> String {
         match self.chance(70) {
-            true if self.is_long && self.in_main => self.rng.usize(500..9000).to_string(),
+            true if self.is_long && self.in_main => {
+                let most = self.pick(&[3000, 9000, 40_000]);
+                self.rng.usize(500..most).to_string()
+            }
             true => self.rng.usize(..if self.in_main { 14 } else { 4 }).to_string(),
             false => self.masked(body, "% /\\ 3"),
         }

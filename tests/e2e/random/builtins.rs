@@ -14,6 +14,10 @@ fn bound(term: &Term, frame: &Frame) -> Result<Term, Stop> {
     }
 }
 
+fn is_atomic(term: &Term) -> bool {
+    matches!(term, Term::Integer(_)) || matches!(term, Term::Compound(_, parts) if parts.is_empty())
+}
+
 fn vector(term: &Term, frame: &Frame) -> Result<Vec<Term>, Stop> {
     Some(bound(term, frame)?).filter(is_vector).map(|v| v.split().1.to_vec()).ok_or(TYPE_ERROR)
 }
@@ -38,6 +42,11 @@ impl Evaluator<'_> {
             ("float", [term]) => matches!(bound(term, frame)?, Term::Float(_)),
             ("list", [term]) => bound(term, frame)?.split().0 == ".",
             ("atom", [term]) => matches!(bound(term, frame)?, Term::Compound(_, p) if p.is_empty()),
+            ("atomic", [term]) => is_atomic(&bound(term, frame)?),
+            ("\\=", [atomic, other]) => {
+                let (atomic, other) = (bound(atomic, frame)?, bound(other, frame)?);
+                !is_atomic(&other) || self.matches(&atomic, &other, frame).is_err()
+            }
             _ => {
                 let results = self.operate(test, frame)?;
                 return results.iter().try_for_each(|(out, value)| self.matches(out, value, frame));
@@ -86,6 +95,15 @@ impl Evaluator<'_> {
                 let index = self.index(index, bytes.len(), frame)?;
                 bytes[index] = self.integer(new, frame)?.try_into().unwrap();
                 vec![(out, Term::String(bytes.into()))]
+            }
+            ("functor", [whole, name, arity]) => {
+                let whole = bound(whole, frame)?;
+                match whole.split() {
+                    (own, parts @ [_, ..]) if !is_vector(&whole) => {
+                        vec![(name, Term::compound(own, [])), (arity, count(parts.len()))]
+                    }
+                    _ => vec![(name, whole), (arity, count(0))],
+                }
             }
             ("arg", [position, whole, out]) => {
                 let position = self.integer(position, frame)? as usize;

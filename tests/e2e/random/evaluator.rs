@@ -9,12 +9,12 @@ use std::rc::Rc;
 use super::term::{Budget, Term, Unsuitable, VECTOR, Variable};
 
 pub const OVERFLOW: &str = "overflow";
+pub const DEADLOCK: &str = "deadlock";
 
 pub struct Evaluation {
     /// The value of `main`'s argument, as [`Term::write`] gives it.
     pub answer: String,
     pub reductions: u64,
-    pub is_deadlocked: bool,
     /// A few words that the report of each error must have, and what sets the error apart.
     pub errors: BTreeSet<(&'static str, String)>,
 }
@@ -83,11 +83,13 @@ pub fn evaluate(source: &str, steps: u64) -> Result<Evaluation, Unsuitable> {
         evaluator.budget.spend(1)?;
         evaluator.step(goal, &predicates, slots)?;
     }
-    let is_deadlocked = evaluator.waiting.iter().any(Option::is_some);
+    if evaluator.waiting.iter().any(Option::is_some) {
+        evaluator.errors.insert((DEADLOCK, String::new()));
+    }
     let mut text = String::new();
     answer.write(&mut text, &evaluator.budget)?;
     let Evaluator { reductions, errors, .. } = evaluator;
-    Ok(Evaluation { answer: text, reductions, is_deadlocked, errors })
+    Ok(Evaluation { answer: text, reductions, errors })
 }
 
 /// Takes apart the clauses of a program, whose neck is `:-`, or the arms of a conditional.
@@ -99,6 +101,7 @@ fn clauses<'a>(terms: impl Iterator<Item = &'a Term>, neck: &str) -> Vec<(&'a st
                 follows_otherwise = true;
                 continue;
             }
+            ("alternatively", []) => continue,
             ("->", [guard, body]) if neck == "->" => (None, Some(guard), Some(body)),
             (":-", [head, rest]) => match rest.split() {
                 ("|", [guard, body]) => (Some(head), Some(guard), Some(body)),

@@ -24,6 +24,8 @@ pub enum Type {
     Vector,
     Text,
     Any,
+    /// A term with variables that nothing binds, or just such a variable. No guard looks at it.
+    Loose,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -64,7 +66,7 @@ impl Predicate {
 struct Shape {
     /// The types of the arguments that are looked at.
     subjects: &'static [Type],
-    /// `patterns~guard~goals~recursive calls`, or `otherwise`. Semicolons part the patterns, and
+    /// `patterns~guard~goals~recursive calls`, or a separator. Semicolons part the patterns, and
     /// the subjects of a call; slashes part the calls. `^` stands for the bar of a list.
     cases: &'static [&'static str],
 }
@@ -92,6 +94,37 @@ const SHAPES: &[Shape] = {
             &[Any],
             &["I~I > 0~~", "V~vector(V, I)~~", "S~string(S, I, _)~~", "otherwise", "X~~~"],
         ),
+        shape(
+            &[Any; 2],
+            &["I;J~I < J~~", "F;G~F $< G~~", "I;F~integer(I), float(F)~~", "otherwise", "X;Y~~~"],
+        ),
+        shape(
+            &[Any],
+            &[
+                "0~~~",
+                "3~~~",
+                "4~~~",
+                "-2~~~",
+                "11~~~",
+                "1073741824~~~",
+                "b~~~",
+                "[]~~~",
+                "[I^L]~~~",
+                "0.5~~~",
+                "f(X, Y)~~~X",
+                "f(X)~~~",
+                "pair(I, L)~~~",
+                "node(T, I, U)~~~",
+                "node(X, Y)~~~",
+                "otherwise",
+                "X~~~",
+            ],
+        ),
+        shape(&[Any; 2], &["X;Y~atomic(X), X \\= Y~~", "otherwise", "X;Y~~~"]),
+        shape(&[Any], &["X~functor(X, f, I), arg(2, X, Y)~~", "otherwise", "X~~~"]),
+        shape(&[Integer; 2], &["I;J~K := I / J, K > 0~~", "otherwise", "I;J~~~"]),
+        shape(&[Integer; 2], &["0;J~~~", "alternatively", "I;J~I =\\= 0, J >= J~~"]),
+        shape(&[Vector, Integer], &["V;I~vector_element(V, I, J)~~", "otherwise", "V;I~~~"]),
         shape(&[Pair], &["pair(I, [])~~~", "pair(I, [J^L])~~~"]),
         shape(&[Vector], &["{I, J, K, 0}~~~", "otherwise", "V~vector_element(V, 1, I)~~"]),
         shape(&[Text], &["\"abcd\"~~~", "otherwise", "S~string_element(S, 2, I)~~"]),
@@ -172,13 +205,14 @@ impl Generator {
 
     pub fn fresh(&mut self, kind: Type) -> String {
         self.variables += 1;
-        format!("{}{}", &"IFALTPVSX"[kind as usize..][..1], self.variables)
+        format!("{}{}", &"IFALTPVSXH"[kind as usize..][..1], self.variables)
     }
 
     fn program(&mut self) -> String {
         use Type::*;
         for _ in 0..self.rng.usize(..5) {
-            let kind = self.pick(&[Float, Float, Atom, List, Tree, Tree, Pair, Vector, Text, Any]);
+            let kinds = [Float, Float, Atom, List, Tree, Tree, Pair, Vector, Text, Any, Any, Loose];
+            let kind = self.pick(&kinds);
             self.kinds.push(kind);
         }
         self.disorder = self.pick(&[0, 0, 15, 50, 100]);
@@ -225,7 +259,8 @@ impl Generator {
         let mode = if is_loop { Mode::Count } else { Mode::In };
         let mut parameters: Vec<_> = shape.subjects.iter().map(|&kind| (mode, kind)).collect();
         let is_wide = self.chance(8);
-        for _ in 0..self.rng.usize(if is_wide { 5..14 } else { 0..3 }) {
+        let most = if self.chance(15) { 48 } else { 14 };
+        for _ in 0..self.rng.usize(if is_wide { 5..most } else { 0..3 }) {
             parameters.push((Mode::In, self.kind()));
         }
         for _ in 0..self.pick(if is_wide { &[1, 4, 7] } else { &[1, 1, 1, 2, 2, 3] }) {
@@ -285,8 +320,8 @@ impl Generator {
         subjects: &[usize],
         opposite: &mut Option<String>,
     ) -> String {
-        if case == "otherwise" {
-            return "otherwise.\n".into();
+        if !case.contains('~') {
+            return format!("{case}.\n");
         }
         self.variables = 0;
         let mut body = Body { depth: self.pick(&[0, 0, 1, 1, 2]), ..Body::default() };
@@ -358,6 +393,11 @@ impl Generator {
         for (index, (_, kind)) in outputs {
             let out = &head[index];
             match (kind, &results[..]) {
+                (Type::Loose | Type::Any, [first, ..]) if self.chance(50) => {
+                    let (first, last) = (&first[index], &results[results.len() - 1][index]);
+                    let other = if self.chance(50) { first } else { "0" };
+                    body.goals.insert(0, format!("{out} = f({other}, {last})"));
+                }
                 (Type::List | Type::Tree, [first, ..]) if self.chance(70) => {
                     let mut early = Body { goals: Vec::new(), ..before.clone() };
                     let element = self.term(&mut early, Type::Integer);

@@ -23,10 +23,11 @@ use std::{env, fs, thread};
 use fastrand::Rng;
 
 use crate::support::{Fghc, Finished, binary};
-use evaluator::{Evaluation, OVERFLOW};
+use evaluator::{DEADLOCK, Evaluation, OVERFLOW};
 use term::{Budget, Term};
 
 const QUICK_BATCH: u64 = 400;
+const LONG_ONE_IN: usize = 40;
 const MOST_STEPS: u64 = 600_000;
 const MOST_FAILURES: usize = 5;
 /// The evaluator recurses on terms.
@@ -51,13 +52,13 @@ struct Case {
 impl Case {
     /// The first program from this seed that is of use.
     fn new(rng: &mut Rng) -> Self {
-        let (is_long, is_faulty) = (rng.usize(..12) == 0, rng.usize(..12) == 0);
+        let (is_long, is_faulty) = (rng.usize(..LONG_ONE_IN) == 0, rng.usize(..8) == 0);
         let steps = if is_long { MOST_STEPS } else { 30_000 };
         loop {
             let source = generator::generate(rng.fork(), is_long, is_faulty);
             let Ok(expected) = evaluator::evaluate(&source, steps) else { continue };
-            assert!(!expected.is_deadlocked, "deadlock in\n{source}");
             let causes = expected.causes();
+            assert!(is_faulty || !causes.contains(&DEADLOCK), "deadlock in\n{source}");
             let (wraps, error) = match causes[..] {
                 _ if is_long && expected.reductions < 2000 => continue,
                 [] if is_faulty && rng.usize(..if is_long { 2 } else { 20 }) > 0 => continue,
@@ -77,8 +78,7 @@ impl Case {
             Some(error) => expected.causes() == [error],
             None => expected.causes().iter().all(|&cause| self.wraps && cause == OVERFLOW),
         };
-        let is_settled = !expected.is_deadlocked && !expected.answer.contains('_');
-        (is_alike && is_settled).then(|| Self { source: source.into(), expected, ..*self })
+        is_alike.then(|| Self { source: source.into(), expected, ..*self })
     }
 
     fn shrunk(&self, flags: &str) -> String {
@@ -95,6 +95,11 @@ impl Case {
         let collector = rng.choice(&*COLLECTORS).unwrap();
         let mut flags =
             format!("--engine {engine} -p {pes} --scheduler {scheduler} --gc {collector}");
+        if engine == "auto" && (self.expected.reductions < 20_000 || rng.bool()) {
+            flags += &format!(" --hot-after {}", rng.choice([1, 1, 2, 3, 8, 40]).unwrap());
+        } else if engine == "emulator" && rng.bool() {
+            flags += &format!(" --simulate --seed {}", rng.u64(..2000));
+        }
         if rng.usize(..4) > 0 {
             // Each collection checks the whole heap, so a long run gets a dozen or so.
             let nursery = 16 + rng.u64(1..8) * self.expected.reductions / 8;
@@ -116,15 +121,23 @@ impl Case {
     fn check(&self, flags: &str) -> Result<(), String> {
         let finished = self.run(flags);
         let report = error_report(&finished);
-        if finished.status != Some(self.error.is_some().into()) {
+        let status = self.error.map_or(0, |error| if error == DEADLOCK { 3 } else { 1 });
+        if finished.status != Some(status) {
             let (status, error) = (finished.status, self.error);
             return Err(format!("status {status:?}, where the error is {error:?}\n{report}"));
         }
         if let Some(error) = self.error {
             let reference = self.run("--engine emulator -p 1");
+            let reductions = [&finished, &reference].map(|run| run.count("/reductions"));
+            if error == DEADLOCK && reductions[0] != reductions[1] {
+                return Err(format!("{reductions:?} reductions before the deadlock"));
+            }
             let reference = error_report(&reference);
             // What else a goal's arguments hold when its guard overflows depends on the schedule.
-            let settled = |report: &str| report.split("in the goal").next().map(String::from);
+            let settled = |report: &str| match report.contains("raised here") {
+                true => report.split("in the goal").take(1).collect(),
+                false => report.to_owned(),
+            };
             let is_right = report.contains(error) && settled(report) == settled(reference);
             let wrong = || format!("expected `{error}` as in\n{reference}\nbut got\n{report}");
             return if is_right { Ok(()) } else { Err(wrong()) };

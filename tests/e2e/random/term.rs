@@ -2,6 +2,7 @@
 //! with the system under test.
 
 use std::cell::{Cell, OnceCell, RefCell};
+use std::collections::HashMap;
 use std::fmt::Write;
 use std::rc::Rc;
 
@@ -118,10 +119,23 @@ impl Term {
     }
 
     /// One text for each value, with floats to the sixteen digits that an answer shows.
+    /// Variables are numbered in the order in which they come.
     pub fn write(&self, text: &mut String, budget: &Budget) -> Result<(), Unsuitable> {
+        self.write_among(text, budget, &mut HashMap::new())
+    }
+
+    fn write_among(
+        &self,
+        text: &mut String,
+        budget: &Budget,
+        numbers: &mut HashMap<usize, usize>,
+    ) -> Result<(), Unsuitable> {
         budget.spend(1)?;
+        let next = numbers.len();
+        let mut number = |identity| *numbers.entry(identity).or_insert(next);
         match self.resolved() {
-            Self::Slot(_) | Self::Variable(_) => text.push('_'),
+            Self::Slot(slot) => write!(text, "_{}", number(*slot)).unwrap(),
+            Self::Variable(cell) => write!(text, "_{}", number(Rc::as_ptr(cell).addr())).unwrap(),
             Self::Integer(value) => write!(text, "{value}").unwrap(),
             Self::Float(value) if value.abs() < 1e300 => write!(text, "{value:.15e}").unwrap(),
             Self::Float(_) => return Err(Unsuitable),
@@ -130,7 +144,7 @@ impl Term {
                 text.push_str(name);
                 for (index, part) in parts.iter().enumerate() {
                     text.push(if index == 0 { '(' } else { ',' });
-                    part.write(text, budget)?;
+                    part.write_among(text, budget, numbers)?;
                 }
                 text.extend(parts.first().map(|_| ')'));
             }
