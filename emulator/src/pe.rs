@@ -96,7 +96,7 @@ impl<'m> Pe<'m> {
 
     /// Makes about `steps` steps, or fewer if it runs out of goals or the heap wants a collection.
     pub fn run_slice(&mut self, steps: i64) -> Result<(), Halt> {
-        (self.heap.countdown, self.heap.forgone, self.uncounted) = (steps, 0, 0);
+        self.start_slice(steps);
         self.last_reader = LastReader::default();
         let result = if self.is_observed() {
             self.reduce_observed()
@@ -106,6 +106,11 @@ impl<'m> Pe<'m> {
         let before = self.stats.reductions;
         self.count_slice(steps);
         result.and_then(|()| self.charge(self.stats.reductions - before))
+    }
+
+    /// Forgets any steps that were spent since the last slice.
+    pub fn start_slice(&mut self, steps: i64) {
+        (self.heap.countdown, self.heap.forgone, self.uncounted) = (steps, 0, 0);
     }
 
     /// Counts the work of a slice whose countdown began at `steps`.

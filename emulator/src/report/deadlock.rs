@@ -22,8 +22,9 @@ const MOST_VARIABLES: usize = 4;
 /// Of so many goals of one place, the one with the least text stands for all.
 const SAMPLE: usize = 64;
 
-/// Goals, as indices, by whether they are outside the user's own text, their place and their site.
-type Places = BTreeMap<(bool, Option<Span>, SiteId), Vec<usize>>;
+/// Goals, as indices, by whether they are outside the user's own text, and by their place, or for
+/// want of one their site.
+type Places = BTreeMap<(bool, Result<Span, SiteId>), Vec<usize>>;
 
 fn goals(count: usize) -> String {
     format!("{count} {}", if count == 1 { "goal" } else { "goals" })
@@ -46,7 +47,7 @@ impl Pe<'_> {
             let site = self.place_of(waiting[index]);
             let own = program.site(site);
             let is_library = program.predicate(own.owner).origin == Origin::Library;
-            places.entry((is_library, own.span, site)).or_default().push(index);
+            places.entry((is_library, own.span.ok_or(site))).or_default().push(index);
         }
         places
     }
@@ -57,7 +58,10 @@ impl Pe<'_> {
             let text = self.scribe(&mut Names::default()).goal(waiting[index].site(), &arguments);
             (text.len(), text)
         };
-        indices.iter().copied().take(SAMPLE).min_by_key(text).unwrap_or_default()
+        // Of the operations of one expression, the first is nearest to the cause.
+        let first = indices.iter().map(|&index| waiting[index].site()).min();
+        let firsts = indices.iter().copied().filter(|&index| Some(waiting[index].site()) == first);
+        firsts.take(SAMPLE).min_by_key(text).unwrap_or_default()
     }
 
     /// Says what a goal waits for. For a stream's message, also gives its place if that is found.
@@ -116,9 +120,9 @@ impl Pe<'_> {
         let title = format!("deadlock: {} {verb} for ever", goals(waiting.len()));
         let (mut report, mut unshown) =
             (Diagnostic::error(title), groups.iter().map(Vec::len).sum());
-        for (&(_, place, _), indices) in roots.iter().take(MOST_PLACES) {
+        for (&(_, place), indices) in roots.iter().take(MOST_PLACES) {
             let (text, span) = describe(self, indices);
-            report = match span.or(place) {
+            report = match span.or(place.ok()) {
                 Some(span) => report.at(span, text),
                 None => report.note(text),
             };

@@ -123,7 +123,7 @@ impl Simulator<'_> {
         }
         pe.begin_turn();
         let slice = self.chance.slice(pe.slice());
-        pe.heap.countdown = slice;
+        pe.start_slice(slice);
         self.states[id] = State::Turning { slice, steps: pe.steps };
     }
 

@@ -133,10 +133,14 @@ impl Case {
                 return Err(format!("{reductions:?} reductions before the deadlock"));
             }
             let reference = error_report(&reference);
-            // What else a goal's arguments hold when its guard overflows depends on the schedule.
-            let settled = |report: &str| match report.contains("raised here") {
-                true => report.split("in the goal").take(1).collect(),
-                false => report.to_owned(),
+            // The schedule decides what else a goal's arguments hold when its guard overflows, and
+            // which of many waiting goals stands for the others.
+            let settled = |report: &str| match error {
+                DEADLOCK => report.lines().take(2).map(str::trim).collect(),
+                _ if report.contains("raised here") => {
+                    report.split("in the goal").take(1).collect()
+                }
+                _ => report.to_owned(),
             };
             let is_right = report.contains(error) && settled(report) == settled(reference);
             let wrong = || format!("expected `{error}` as in\n{reference}\nbut got\n{report}");
