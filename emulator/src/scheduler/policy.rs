@@ -105,12 +105,7 @@ impl Pe<'_> {
                 break;
             }
         }
-<<<<<<< HEAD
-        (self.heap.countdown, self.heap.forgone, self.uncounted) = (0, 0, 0);
-        self.settle()
-=======
         self.settle().map(|()| self.start_slice(0))
->>>>>>> 145a339 (Count no reductions for goals that the scheduler only looked at)
     }
 
     /// This PE has taken a goal from `giver`.
