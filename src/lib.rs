@@ -22,6 +22,7 @@
 //! | define a predicate in Rust | [`Compiler::predicate`] |
 //! | feed and read streams during a run | [`Setup::feed`], [`Setup::listen`] |
 //! | bound a run | [`Setup::max_heap`], [`Setup::max_reductions`], [`Setup::max_time`] |
+//! | use terms without copying | [`Setup::borrow_strings`], [`Compiler::raw_predicate`] |
 //! | cancel a run | [`Runtime::cancel`], or drop the runtime |
 //! | read statistics | [`Answers::stats`], [`Error::stats`] |
 //!
@@ -38,4 +39,4 @@ mod lab;
 pub use embedding::{
     Answers, Compiler, Error, ErrorKind, HostError, Program, Runtime, Setup, Stats,
 };
-pub use fghc_emulator::host::{Bytes, Receiver, Sender, Term, Terms};
+pub use fghc_emulator::host::{Bytes, Receiver, Roots, Sender, Term, Terms};

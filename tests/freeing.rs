@@ -68,6 +68,7 @@ fn dropping_a_runtime_frees_all_that_it_took() {
     for &collector in Collector::ALL {
         let during = start_and_drop(&program, collector);
         assert!(during.threads >= before.threads + 4 && during.heaps > before.heaps, "{during:?}");
+        assert!(during.code > before.code, "{during:?}");
         // The kernel lists a thread for a moment after it has been joined.
         for _ in (0..1000).take_while(|_| holdings().threads > before.threads) {
             std::thread::sleep(Duration::from_millis(5));

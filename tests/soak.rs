@@ -49,15 +49,17 @@ impl Case {
     fn flags(&self, round: usize, random: &mut fastrand::Rng) -> String {
         let pes = [2, 8][round % 2];
         let collector = Collector::ALL[round / 2 % Collector::ALL.len()].name();
+        let is_concurrent = ["snapshot", "partial", "complementary"].contains(&collector);
         let nursery = (self.words_allocated / random.u64(4..40)).max(16);
         let (threshold, major_every) = (nursery * random.u64(0..3) / 2, random.u64(1..6));
         let mut pick = |choices: &[&'static str]| choices[random.usize(..choices.len())];
         format!(
             "-p {pes} --gc {collector} --nursery {nursery}w --threshold {threshold}w \
-             --major-every {major_every} --engine {} --scheduler {} {}",
+             --major-every {major_every} --engine {} --scheduler {} {} {}",
             pick(&["auto", "emulator", "native"]),
             pick(&["demand", "length"]),
             pick(&["", "--verify-heap"]),
+            pick(if is_concurrent { &["", "--incremental"] } else { &[""] }),
         )
     }
 }

@@ -83,7 +83,7 @@ impl Machine {
     }
 
     pub fn with_host(mut self, host: Host) -> Self {
-        self.host = Link::new(host);
+        self.host = Link::new(host, &self.heap);
         self
     }
 

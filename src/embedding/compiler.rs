@@ -7,7 +7,7 @@ use fghc_compiler::diagnostic::Diagnostic;
 use fghc_compiler::source::Sources;
 use fghc_compiler::term::Name;
 use fghc_compiler::{Compiled, Entry, Goal, code};
-use fghc_emulator::host::{HostPredicate, Term};
+use fghc_emulator::host::{HostPredicate, Roots, Term};
 
 use super::{Error, ErrorKind, Setup};
 
@@ -58,18 +58,55 @@ impl Compiler {
     /// # Ok::<(), fghc::Error>(())
     /// ```
     pub fn predicate<const INPUTS: usize, const OUTPUTS: usize>(
-        mut self,
+        self,
         module: &str,
         name: &str,
         function: impl Fn([Term; INPUTS]) -> Result<[Term; OUTPUTS], HostError> + Send + Sync + 'static,
     ) -> Self {
-        let (module, name, arity) = (Name::new(module), Name::new(name), (INPUTS + OUTPUTS) as u32);
-        self.signatures.push(Signature { module, name, arity });
-        let function = Arc::new(move |inputs: Vec<Term>| {
-            let inputs = inputs.try_into().map_err(|_| "the number of inputs is wrong")?;
-            function(inputs).map(Vec::from).map_err(|error| error.to_string())
+        let function = Arc::new(move |inputs| outputs(function(array(inputs)?)));
+        let predicate = HostPredicate::Plain { inputs: INPUTS, function };
+        self.define(module, name, INPUTS + OUTPUTS, predicate)
+    }
+
+    /// Defines `module:name(Inputs..., Words..., Outputs...)` by a function that handles terms as
+    /// raw words of the heap, which it can keep in the run's [`Roots`] from one call to the next.
+    ///
+    /// The inputs are as for [`predicate`](Self::predicate). The words are neither waited for nor
+    /// copied. Each output must be a word from this call, or one that a slot has held ever since;
+    /// any other number ends the run with an error. The run needs [`Setup::ambiguous_roots`].
+    ///
+    /// ```
+    /// let program = fghc::Compiler::new()
+    ///     .raw_predicate("cell", "swap", |roots, [slot], [new]| {
+    ///         let slot = slot.as_integer().ok_or("a slot's number is needed")?.try_into()?;
+    ///         let old = roots.store(slot, new).ok_or("there is no such slot")?;
+    ///         Ok([if old == 0 { roots.word(0).ok_or("the heap is full")? } else { old }])
+    ///     })
+    ///     .compile("cell:swap(0, f(X), Zero), cell:swap(Zero, g, Old), X = 1")?;
+    /// let answers = program.setup().flags("--gc mostly-copying").ambiguous_roots(1).run()?;
+    /// assert_eq!(answers.get("Old").unwrap().to_string(), "f(1)");
+    /// # Ok::<(), fghc::Error>(())
+    /// ```
+    pub fn raw_predicate<const INPUTS: usize, const WORDS: usize, const OUTPUTS: usize>(
+        self,
+        module: &str,
+        name: &str,
+        function: impl Fn(&mut Roots, [Term; INPUTS], [u64; WORDS]) -> Result<[u64; OUTPUTS], HostError>
+        + Send
+        + Sync
+        + 'static,
+    ) -> Self {
+        let function = Arc::new(move |roots: &mut Roots, inputs, words| {
+            outputs(function(roots, array(inputs)?, array(words)?))
         });
-        self.predicates.push(HostPredicate { inputs: INPUTS, function });
+        let predicate = HostPredicate::Raw { inputs: INPUTS, words: WORDS, function };
+        self.define(module, name, INPUTS + WORDS + OUTPUTS, predicate)
+    }
+
+    fn define(mut self, module: &str, name: &str, arity: usize, predicate: HostPredicate) -> Self {
+        let (module, name) = (Name::new(module), Name::new(name));
+        self.signatures.push(Signature { module, name, arity: arity as u32 });
+        self.predicates.push(predicate);
         self
     }
 
@@ -109,6 +146,14 @@ impl Compiler {
             warnings: Arc::default(),
         }
     }
+}
+
+fn array<T, const N: usize>(arguments: Vec<T>) -> Result<[T; N], String> {
+    arguments.try_into().map_err(|_| "the number of arguments is wrong".into())
+}
+
+fn outputs<T, const N: usize>(result: Result<[T; N], HostError>) -> Result<Vec<T>, String> {
+    result.map(Vec::from).map_err(|error| error.to_string())
 }
 
 /// A compiled program and its goal. It can be run any number of times, on any threads.

@@ -6,9 +6,12 @@ use std::time::Duration;
 
 use fghc_emulator::host::{Argument, Host, Inlet, Outlet, Receiver, Sender, Term, catching_panics};
 use fghc_emulator::{Ending, Machine, Options, SharedWriter};
+use fghc_gc::Collector;
 
 use super::runtime::Job;
 use super::{Answers, Error, ErrorKind, Program, Runtime};
+
+const MAX_ROOTS: usize = 1 << 28;
 
 /// A run that has not started: its arguments, streams and limits.
 ///
@@ -21,7 +24,8 @@ pub struct Setup {
     /// What the flags chose. `chosen` overrides it.
     tuning: Options,
     chosen: Options,
-    max_reductions: Option<u64>,
+    /// All but its predicates and arguments.
+    host: Host,
     max_time: Option<Duration>,
     mistake: Option<Error>,
 }
@@ -33,7 +37,7 @@ impl Setup {
             program,
             tuning: Options::default(),
             chosen: Options::default(),
-            max_reductions: None,
+            host: Host::default(),
             max_time: None,
             mistake: None,
         }
@@ -95,8 +99,9 @@ impl Setup {
     }
 
     /// Ends the run soon after it has made so many reductions. PEs check between slices of work.
-    pub fn max_reductions(self, count: u64) -> Self {
-        Self { max_reductions: Some(count), ..self }
+    pub fn max_reductions(mut self, count: u64) -> Self {
+        self.host.max_reductions = Some(count);
+        self
     }
 
     /// Ends the run after so long, whether it works or waits.
@@ -111,6 +116,26 @@ impl Setup {
             Ok(options) => self.tuning = options,
             Err(cause) => self.refuse(cause),
         }
+        self
+    }
+
+    /// Lends the host each string of 16 KB or more, unmoved and uncopied, while the PEs go on.
+    ///
+    /// Such [`Bytes`](crate::Bytes) never change, and keep the whole heap from being freed for as
+    /// long as they live. The program's next update of a lent string copies it.
+    pub fn borrow_strings(mut self) -> Self {
+        self.host.borrows_strings = true;
+        self
+    }
+
+    /// Registers so many slots as the [`Roots`](crate::Roots) of raw predicates, up to 2^28.
+    ///
+    /// It needs the [`flags`](Self::flags) `--gc mostly-copying`.
+    pub fn ambiguous_roots(mut self, slots: usize) -> Self {
+        if slots > MAX_ROOTS {
+            self.refuse(format!("a run has at most {MAX_ROOTS} ambiguous roots"));
+        }
+        self.host.ambiguous_roots = Some(slots);
         self
     }
 
@@ -172,6 +197,11 @@ impl Setup {
     }
 
     fn job(mut self) -> Result<Job, Error> {
+        if self.host.ambiguous_roots.is_some()
+            && self.tuning.heap.collector != Collector::MostlyCopying
+        {
+            self.refuse("ambiguous roots need the flags `--gc mostly-copying`".into());
+        }
         self.mistake.take().map_or(Ok(()), Err)?;
         let (mut options, chosen) = (std::mem::take(&mut self.tuning), self.chosen.clone());
         options.pes = chosen.pes.or(options.pes);
@@ -204,7 +234,7 @@ impl Setup {
         };
         let variables = entry.variables.iter().map(ToString::to_string);
         let arguments = self.arguments.into_iter().zip(variables).map(settle).collect();
-        let host = Host { predicates, arguments, max_reductions: self.max_reductions };
+        let host = Host { predicates, arguments, ..self.host };
         Ok((Machine::new(Arc::unwrap_or_clone(code), options)?.with_host(host), names))
     }
 }

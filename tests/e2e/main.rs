@@ -1,6 +1,7 @@
 //! Tests of the `fghc` command, as users run it.
 
 mod embedding;
+mod embedding_uncopied;
 mod faults;
 mod inspect;
 mod install;

@@ -239,6 +239,24 @@ impl Pe<'_> {
         [old, copy.0]
     }
 
+    /// The body of an array that is not empty, which nothing will write again; or `None` if this
+    /// version has none. The body goes to a newer version that no program sees.
+    pub fn freeze(&mut self, array: Array) -> Option<Word> {
+        // Only a walk past several differences is charged, so this cost never changes.
+        const FROZEN: Word = Word::integer(-1);
+        let contents = array.contents();
+        if let Some(difference) = Difference::of(contents) {
+            return (difference.0.field(3) == FROZEN).then(|| difference.newer().contents());
+        }
+        if self.heap.is_static(array.0) {
+            return Some(contents);
+        }
+        let newer = self.version(array.0.header().kind(), contents, array.len());
+        let fields = [newer, Word::integer(0), read_body(contents, 0), FROZEN];
+        let difference = self.heap.object(Tag::Object, DIFFERENCE, fields);
+        self.heap.replace(array.0.slot(0), contents, difference).then_some(contents)
+    }
+
     #[inline(always)]
     fn write_body(&mut self, body: Word, index: usize, element: Word) {
         if body.header().is(Kind::Bytes) {

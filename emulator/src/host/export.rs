@@ -2,16 +2,20 @@
 
 use std::sync::Arc;
 
-use fghc_gc::{Kind, Tag, Word, deref};
+use fghc_gc::{BorrowedBytes, Kind, Tag, Word, deref};
 use rustc_hash::FxHashMap;
 
-use super::Term;
-use crate::atoms::{Atoms, NIL};
+use super::{Bytes, Term};
+use crate::atoms::NIL;
 use crate::builtins::array::Array;
+use crate::pe::Pe;
+
+/// Shorter strings may be moved by a collection.
+const LEAST_LENT: usize = 16 << 10;
 
 /// Valid until the next collection.
-pub struct Exporter<'a> {
-    atoms: &'a Atoms,
+pub struct Exporter<'a, 'm> {
+    pub pe: &'a mut Pe<'m>,
     names: FxHashMap<u32, Option<Arc<str>>>,
     /// A compound term is `Opaque` here until all its parts are done.
     copies: FxHashMap<Word, Term>,
@@ -24,9 +28,9 @@ enum Step {
     Leave(Word, usize),
 }
 
-impl<'a> Exporter<'a> {
-    pub fn new(atoms: &'a Atoms) -> Self {
-        Self { atoms, names: FxHashMap::default(), copies: FxHashMap::default(), variables: 0 }
+impl<'a, 'm> Exporter<'a, 'm> {
+    pub fn new(pe: &'a mut Pe<'m>) -> Self {
+        Self { pe, names: FxHashMap::default(), copies: FxHashMap::default(), variables: 0 }
     }
 
     pub fn export(&mut self, term: Word) -> Term {
@@ -71,7 +75,8 @@ impl<'a> Exporter<'a> {
     }
 
     fn name(&mut self, number: u32) -> Option<Arc<str>> {
-        let spell = || str::from_utf8(self.atoms.name(number).bytes()).ok().map(Arc::from);
+        let spell =
+            || str::from_utf8(self.pe.machine.atoms.name(number).bytes()).ok().map(Arc::from);
         self.names.entry(number).or_insert_with(spell).clone()
     }
 
@@ -81,11 +86,26 @@ impl<'a> Exporter<'a> {
                 self.variables += 1;
                 Term::Variable(self.variables)
             }
-            _ if word.is_object(Kind::String) => Array(word).bytes().into(),
+            _ if word.is_object(Kind::String) => {
+                self.lend(Array(word)).unwrap_or_else(|| Array(word).bytes().into())
+            }
             _ => Term::Opaque,
         };
         self.copies.insert(word, copy.clone());
         copy
+    }
+
+    /// The string itself, if the host borrows strings and this one can be lent.
+    fn lend(&mut self, string: Array) -> Option<Term> {
+        if !self.pe.machine.host.borrows_strings || string.len() < LEAST_LENT {
+            return None;
+        }
+        let body = self.pe.freeze(string)?;
+        self.pe.heap.publish();
+        // SAFETY: this PE is running and has just published the body, which being frozen is never
+        // written again.
+        let bytes = unsafe { BorrowedBytes::new(&self.pe.machine.heap, body) }?;
+        Some(Term::String(Bytes(Arc::new(bytes))))
     }
 
     fn compound(&mut self, word: Word, mut parts: Vec<Term>) -> Term {

@@ -136,7 +136,7 @@ fn listen(pe: &mut Pe, arguments: &mut [Word]) -> Result<(), Stop> {
 impl Pe<'_> {
     /// Moves a batch of elements from `list`. `Ok` if the list has ended.
     fn copy_elements(&mut self, list: &mut Word, batch: &mut Vec<Term>) -> Result<(), Stop> {
-        let mut exporter = Exporter::new(&self.machine.atoms);
+        let mut exporter = Exporter::new(self);
         for _ in 0..BATCH {
             *list = deref(*list);
             let Some((element, rest)) = list.as_list() else {
@@ -146,7 +146,7 @@ impl Pe<'_> {
                     _ => Err(Stop::Refuse("type error: the stream to the host must be a list")),
                 };
             };
-            self.require_ground(&[element])?;
+            exporter.pe.require_ground(&[element])?;
             batch.push(exporter.export(element));
             *list = rest;
         }

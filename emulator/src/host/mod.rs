@@ -1,6 +1,7 @@
 //! What a Rust program that embeds a run exchanges with it: terms, streams and predicates.
 //!
-//! Invariant: terms cross by copy, on a running PE, so the host never holds a word of the heap.
+//! Invariant: terms cross by copy, on a running PE, so the host holds nothing of the heap,
+//! unless it has asked to borrow strings or to keep raw words.
 
 mod export;
 mod feed;
@@ -8,6 +9,7 @@ mod ground;
 mod import;
 mod listen;
 mod predicates;
+mod roots;
 mod term;
 
 use std::sync::Mutex;
@@ -15,12 +17,13 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use fghc_compiler::diagnostic::Diagnostic;
-use fghc_gc::{Held, Word};
+use fghc_gc::{Heap, Held, Word};
 
 pub use feed::{Inlet, Sender};
 pub use listen::{Outlet, Receiver};
 pub(crate) use predicates::CALL;
 pub use predicates::{HostPredicate, catching_panics};
+pub use roots::Roots;
 pub use term::{Bytes, Term, Terms};
 
 use crate::library::Primitive;
@@ -28,6 +31,7 @@ use crate::lock;
 use crate::outcome::Ending;
 use crate::pe::{Halt, Pe};
 use export::Exporter;
+use roots::Slots;
 
 pub(crate) const PRIMITIVES: &[Primitive] = &[ground::WATCHER, feed::FEEDER, listen::LISTENER];
 
@@ -50,6 +54,9 @@ pub struct Host {
     /// Those that are missing are shown.
     pub arguments: Vec<Argument>,
     pub max_reductions: Option<u64>,
+    /// How many there are, if the collector can have them.
+    pub ambiguous_roots: Option<usize>,
+    pub borrows_strings: bool,
 }
 
 /// A host, joined to a run.
@@ -58,13 +65,17 @@ pub(crate) struct Link {
     predicates: Vec<HostPredicate>,
     arguments: Vec<Argument>,
     max_reductions: Option<u64>,
+    slots: Option<Slots>,
+    borrows_strings: bool,
     reductions: AtomicU64,
     returned: Mutex<Vec<Held>>,
 }
 
 impl Link {
-    pub fn new(Host { predicates, arguments, max_reductions }: Host) -> Self {
-        Self { predicates, arguments, max_reductions, ..Self::default() }
+    pub fn new(host: Host, heap: &Heap) -> Self {
+        let Host { predicates, arguments, max_reductions, ambiguous_roots, borrows_strings } = host;
+        let slots = ambiguous_roots.and_then(|count| heap.ambiguous_roots(count)).map(Slots::new);
+        Self { predicates, arguments, max_reductions, slots, borrows_strings, ..Self::default() }
     }
 
     fn argument(&self, number: Word) -> Option<&Argument> {
@@ -110,7 +121,7 @@ impl Pe<'_> {
                 self.drain(outlet);
             }
         }
-        let (mut exporter, returned) = (Exporter::new(&machine.atoms), &machine.host.returned);
+        let (mut exporter, returned) = (Exporter::new(self), &machine.host.returned);
         lock(returned).iter().map(|held| exporter.export(machine.heap.peek(held))).collect()
     }
 

@@ -246,13 +246,13 @@ impl FromIterator<Term> for Terms {
 
 /// The contents of a string. It dereferences to a slice of bytes.
 #[derive(Clone)]
-pub struct Bytes(pub(super) Arc<dyn AsRef<[u8]> + Send + Sync>);
+pub struct Bytes(pub(super) Arc<dyn Deref<Target = [u8]> + Send + Sync>);
 
 impl Deref for Bytes {
     type Target = [u8];
 
     fn deref(&self) -> &[u8] {
-        (*self.0).as_ref()
+        &self.0
     }
 }
 
