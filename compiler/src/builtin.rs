@@ -23,6 +23,12 @@ pub enum Yield {
     Float,
 }
 
+/// What [`Builtin::Hash`] gives for a float: 27 bits, the same for both zeros.
+pub fn hash_float(value: f64) -> i64 {
+    let bits = (value + 0.0).to_bits();
+    ((bits ^ bits >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 37) as i64
+}
+
 macro_rules! builtins {
     ($($(#[$doc:meta])* $variant:ident $name:literal ($($need:ident),*) -> ($($yield:ident),*);)*) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]

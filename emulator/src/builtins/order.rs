@@ -4,6 +4,7 @@
 use std::cmp::Ordering;
 use std::hash::Hasher;
 
+use fghc_compiler::builtin::hash_float;
 use fghc_gc::{Kind, Tag, Word, deref};
 use rustc_hash::FxHasher;
 
@@ -102,6 +103,9 @@ impl Pe<'_> {
     /// A hash of the first so many nodes, from 0 to 2^27 - 1 so that programs can do sums with it.
     pub fn hash(&mut self, term: Word) -> Result<Word, Stop> {
         const NODES: usize = 1024;
+        if let Some(value) = bound(term)?.as_float() {
+            return Ok(Word::integer(hash_float(value)));
+        }
         let (mut hasher, mut pending) = (FxHasher::default(), vec![term]);
         for _ in 0..NODES {
             let Some(term) = pending.pop() else { break };
@@ -112,10 +116,7 @@ impl Pe<'_> {
                 Tag::Atom => write_name(term.as_atom().unwrap_or(0)),
                 Tag::List => pending.extend([term.addr().add(1).get(), term.addr().get()]),
                 _ => match term.header().kind() {
-                    // Adding zero makes the two zeros one.
-                    Kind::Float => {
-                        hasher.write_u64((term.as_float().unwrap_or(0.0) + 0.0).to_bits())
-                    }
+                    Kind::Float => hasher.write_i64(hash_float(term.as_float().unwrap_or(0.0))),
                     Kind::String => hasher.write(&Array(term).bytes()),
                     Kind::Vector => {
                         let indices = (0..Array(term).len().min(NODES)).rev();

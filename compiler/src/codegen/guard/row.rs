@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::strings::Probes;
 use super::test::{Kinds, Step, Test, TestId, Tests, Value};
-use crate::builtin::Builtin;
+use crate::builtin::{Builtin, hash_float};
 use crate::clause::{Clause, Operation, Test as Guard};
 use crate::code::{Cell, Constant, Key};
 use crate::codegen::arithmetic;
@@ -207,10 +207,15 @@ impl Row<'_> {
         Some(())
     }
 
-    /// If the pattern is one string of many, asks for the keys that lead to it.
+    /// If the pattern is one string or float of many, asks for the keys that lead to it.
     fn probe(&mut self, value: Value, pattern: &Node) -> Option<()> {
+        if let (&Node::Float(float), true) = (pattern, self.probes.hashes_floats) {
+            self.require(value, Kinds::FLOAT)?;
+            let hash = self.apply(Builtin::Hash, vec![value], 1)?[0];
+            return self.require_key(hash, Key::Integer(hash_float(float))).map(drop);
+        }
         let Node::String(text) = pattern else { return Some(()) };
-        let Some(probes) = self.probes.get(text) else { return Some(()) };
+        let Some(probes) = self.probes.strings.get(text) else { return Some(()) };
         let length = self.apply(Builtin::StringSize, vec![value], 2)?[0];
         self.require_key(length, Key::Integer(text.bytes().len() as i64))?;
         for &index in probes {
