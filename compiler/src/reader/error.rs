@@ -100,6 +100,14 @@ impl Context<'_> {
         if let Some(diagnostic) = self.look_alike() {
             return diagnostic;
         }
+        let follows_escape = |token: &&Token| self.text[..token.start as usize].ends_with(b"\x1B");
+        if let Some(&token) =
+            self.tokens.iter().filter(|t| t.kind == Kind::OpenSquare).find(follows_escape)
+        {
+            return self
+                .error("a terminal's colour code in the text", token, "follows an escape character")
+                .hint("save the text again without colours");
+        }
         if let Some(token) = self.unclosed(fault) {
             let (what, length, hint) = match self.text[token.start as usize] {
                 b'/' => ("comment", 2, "end it with `*/`"),

@@ -57,7 +57,7 @@ impl Sources {
         bytes: impl Into<Vec<u8>>,
         encoding: Option<Encoding>,
     ) -> u32 {
-        let (bytes, file) = (bytes.into(), self.files.len() as u32);
+        let (name, bytes, file) = (name.into(), bytes.into(), self.files.len() as u32);
         let (mut text, mut fault) = match bytes.len() {
             0..=MAX_TEXT => encoding::decode(bytes, encoding, file),
             _ => (bytes, None),
@@ -68,10 +68,16 @@ impl Sources {
                 Diagnostic::error(format!("a source file may hold at most {MAX_TEXT} bytes"));
             fault = Some(error.at(Span { file, start: 0, end: 0 }, "").hint("split the file"));
         }
+        if [".c", ".h", ".o", ".a"].iter().any(|ending| name.ends_with(ending)) {
+            text = Vec::new();
+            let error = Diagnostic::error("C code cannot work here")
+                .at(Span { file, start: 0, end: 0 }, "");
+            fault = Some(error.hint("fghc does not compile to C; name only the KL1 files"));
+        }
         if text.starts_with(b"#!") {
             text[0] = b'%';
         }
-        self.push(name.into(), text.into(), false, fault)
+        self.push(name, text.into(), false, fault)
     }
 
     pub(crate) fn add_internal(&mut self, name: String, text: Cow<'static, [u8]>) -> u32 {

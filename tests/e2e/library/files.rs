@@ -104,10 +104,20 @@ fn characters_mix_with_other_reading() {
     };
     let text: String = (0..150_000).map(&mut character).collect();
     let expected = format!("{text}{}\n", text.matches('\n').count());
-    for flags in
-        ["--engine emulator -p 1", "--engine native -p 1", "-p 4 --nursery 64Kw --verify-heap"]
-    {
+    for flags in [
+        "--engine emulator -p 1",
+        "--engine native -p 1",
+        "-p 4 --nursery 64Kw --verify-heap",
+        "-p 1 --gc snapshot --nursery 16Kw --threshold 0 --major-every 4 --verify-heap",
+    ] {
         let finished = Fghc::source(program).flags(flags).input(text.clone()).succeeds();
         assert!(finished.stdout == expected, "{flags}");
     }
+}
+
+#[test]
+fn a_c_file_is_refused() {
+    let file = tempfile::Builder::new().suffix(".c").tempfile().unwrap();
+    let stderr = Fghc::file(file.path()).ends_with(2).stderr;
+    assert!(stderr.contains("C code cannot work here"), "{stderr}");
 }

@@ -80,6 +80,7 @@ fn a_faulty_term_is_shown_and_skipped() {
     ] {
         assert!(finished.stderr.contains(part), "{}", finished.stderr);
     }
+    assert!(copy("\x1b[31ma\x1b[0m.\n", "").stderr.contains("colour code"));
     let strict = "main :- klicio:klicio([stdin(normal([on_error(-2), gett(_)]))]).";
     Fghc::source(strict).input("f(.\n").ends_with(254);
 }
