@@ -106,8 +106,11 @@ impl Machine {
             None => (threads::run(&self, first), None),
         };
         let wall = started.elapsed();
-        pes.iter_mut().for_each(|pe| pe.heap.resume());
         let mut ending = self.control.ending().unwrap_or(Ending::Done);
+        if let (Ending::Failed(_), Some(pe)) = (&ending, pes.first_mut()) {
+            pe.run_postmortem();
+        }
+        pes.iter_mut().for_each(|pe| pe.heap.resume());
         let mut answers = Vec::new();
         if let (Ending::Done, Some(_)) = (&ending, pes.first()) {
             let waiting: Vec<_> = pes.iter().flat_map(|pe| pe.heap.waiting()).map(Record).collect();

@@ -6,7 +6,8 @@ use super::Primitive;
 use crate::atoms::NIL;
 use crate::builtins::{Stop, bound, structures};
 use crate::lock;
-use crate::pe::Pe;
+use crate::outcome::Ending;
+use crate::pe::{Halt, Pe};
 
 const AFTER_GC: Primitive = Primitive::new("$system", "after_gc", 1, |pe, arguments| {
     if pe.heap.must_stop() {
@@ -45,4 +46,47 @@ fn postmortem(pe: &mut Pe, arguments: &mut [Word]) -> Result<(), Stop> {
         pe.cancel(earlier);
     }
     pe.give_result(arguments[2], NIL)
+}
+
+impl Pe<'_> {
+    /// After a failure: drops this PE's goals, and runs the postmortem goal on it alone. All PEs are
+    /// parked, before and after. However that goal ends, the failure is what is reported.
+    pub(crate) fn run_postmortem(&mut self) {
+        let (state, control) = (&self.machine.library, &self.machine.control);
+        let Some(ticket) = lock(&state.postmortem).take() else { return };
+        self.heap.resume();
+        state.watcher.dismiss();
+        for goal in control.reopen() {
+            self.machine.heap.release(goal);
+        }
+        *self.heap.stack() = Default::default();
+        self.heap.shelved().clear();
+        self.woken.clear();
+        self.services.clear();
+        self.deferred.clear();
+        self.reasons.clear();
+        drop(ticket);
+        let _ = self.run_alone();
+        control.end(Ending::Done);
+        self.heap.park();
+    }
+
+    fn run_alone(&mut self) -> Result<(), Halt> {
+        const SLICE: i64 = 2048;
+        loop {
+            self.read_news()?;
+            self.run_slice(SLICE)?;
+            if self.heap.must_stop() {
+                self.collect()?;
+            }
+            if !self.has_goals() {
+                self.heap.park();
+                let goes_on = self.wait_for_event();
+                self.heap.resume();
+                if !goes_on {
+                    return Ok(());
+                }
+            }
+        }
+    }
 }

@@ -119,14 +119,20 @@ impl Watcher {
         result
     }
 
+    /// Lets go of all that it waits for.
+    pub fn dismiss(&self) {
+        let mut duties = lock(&self.duties);
+        duties.descriptors.clear();
+        duties.alarms.clear();
+    }
+
     /// Ends the thread, and lets go of all that it waited for.
     pub fn stop(&self) {
         let mut duties = lock(&self.duties);
         duties.is_over = true;
         let thread = duties.thread.take();
-        duties.descriptors.clear();
-        duties.alarms.clear();
         drop(duties);
+        self.dismiss();
         if let Some((thread, bell)) = thread {
             // Closing it would not do: a child process may hold a copy.
             let _ = (&bell).write(&[0]);

@@ -65,6 +65,14 @@ impl Control {
         self.state.with(|state| state.ending.clone())
     }
 
+    /// Takes back the ending, and the goals whose events have come, for a run that is to go on.
+    pub(crate) fn reopen(&self) -> Vec<Held> {
+        self.state.with(|state| {
+            state.ending = None;
+            mem::take(&mut state.fired)
+        })
+    }
+
     pub(crate) fn has_ended(&self) -> bool {
         self.has_news() && self.state.with(|state| state.ending.is_some())
     }

@@ -71,6 +71,29 @@ fn the_postmortem_goal_runs_last() {
 }
 
 #[test]
+fn the_postmortem_goal_alone_runs_after_a_failure() {
+    let program = "main :- system_control:postmortem(main, last(X), Done), X = kept, unix:unix([stdin(normal([getc(_)]))]),
+            builtin:print(dropped)@lower_priority, fail(Done).
+        fail([]) :- a = b.
+        last(X) :- count(50000, [], X).
+        count(0, _, X) :- io:outstream([print(X)]).
+        count(N, L, X) :- N > 0 | count(~(N - 1), [N | L], X).";
+    for flags in [
+        "-p 1",
+        "-p 1 --engine native",
+        "-p 3 --nursery 16Kw --verify-heap",
+        "-p 1 --simulate --nursery 16Kw",
+    ] {
+        let finished = Fghc::source(program).flags(flags).ends_with(1);
+        assert!(
+            finished.stdout.ends_with("kept") && finished.stderr.contains("a = b"),
+            "{finished:?}"
+        );
+        assert!(!flags.contains("-p 1") || finished.stdout == "kept", "{finished:?}");
+    }
+}
+
+#[test]
 fn a_collection_can_be_asked_for() {
     let program = "main :- new_vector(V, 100000), drop(V).
         drop(V) :- vector(V) | system_control:gc(Before, After), shrunk(Before, After).
@@ -91,4 +114,16 @@ fn a_module_may_replace_a_builtin_or_a_library_module() {
         :- module queue. create(X) :- X = mine.";
     let goal = "add(1, 2, A), B := 1 + 2, queue:create(C), stack:create([put(a), get(D)])";
     answers(program, goal, "1+2, 3, mine, a");
+}
+
+#[test]
+fn a_table_of_floats_finds_each() {
+    let facts: String = (0..2000).map(|n| format!("f({n}.0, R) :- R = {n}.\n")).collect();
+    let program = format!(
+        "{facts} otherwise. f(_, R) :- R = none.
+        all(2000). all(N) :- N < 2000 | f($~(float(N)), N), all(~(N + 1))."
+    );
+    let goal = "all(0), f(-0.0, A), f(0.5, B), f(7, C), f(g(_), D), f(_X, E), later(_X)";
+    let finished = Fghc::source(program + " later(X) :- X = 7.0.").goal(goal).succeeds();
+    assert_eq!(finished.stdout, "A = 0\nB = none\nC = none\nD = none\nE = 7\n");
 }
