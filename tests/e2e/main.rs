@@ -15,3 +15,4 @@ mod repl;
 mod resources;
 mod solutions;
 mod support;
+mod tutorial;
