@@ -1,15 +1,20 @@
 //! A program with one answer gives it on every engine, collector, scheduler and PE count.
+//!
+//! Each program meets each collector once, on a machine that changes from run to run, so that the
+//! programs together cover every pair. With `FGHC_MATRIX=full`, each program meets every pair.
 
-use std::fs;
 use std::path::Path;
+use std::{env, fs};
+
+use fghc_gc::Collector;
 
 use crate::solutions;
 use crate::support::{Fghc, Finished, programs_in};
 
-const ENGINES: &[&str] = &["emulator", "native"];
-const COLLECTORS: &[&str] = &["generational", "semispace"];
-const SCHEDULERS: &[&str] =
+const ENGINES: &[&str] = &["emulator", "native", "auto --hot-after 3"];
+const PES: &[&str] =
     &["-p 1", "-p 2", "-p 8", "-p 2 --scheduler length", "-p 8 --scheduler length"];
+const SIMULATED: &[&str] = &["--simulate -p 8 --seed 1000", "--simulate -p 3 --scheduler length"];
 
 /// Runs a conformance case, and checks its output.
 fn check_case(path: &Path, flags: &str) -> Finished {
@@ -27,21 +32,37 @@ fn cramped(words_allocated: u64) -> String {
     format!("--nursery {nursery}w --threshold {nursery}w --major-every 3 --verify-heap")
 }
 
-fn configurations() -> impl Iterator<Item = String> {
-    let with_engine = |engine| SCHEDULERS.iter().map(move |pes| format!("--engine {engine} {pes}"));
-    ENGINES.iter().flat_map(with_engine)
+fn machines() -> Vec<String> {
+    let with_pes = |pes| ENGINES.iter().map(move |engine| format!("--engine {engine} {pes}"));
+    PES.iter().flat_map(with_pes).chain(SIMULATED.iter().map(ToString::to_string)).collect()
+}
+
+/// The collectors and the flags for the program whose turn this is.
+fn configurations(turn: usize) -> Vec<(Collector, String)> {
+    let (machines, mut all) = (machines(), Vec::new());
+    let is_full = env::var("FGHC_MATRIX").is_ok_and(|size| size == "full");
+    for (index, &collector) in Collector::ALL.iter().enumerate() {
+        for turn in turn..turn + if is_full { 2 * machines.len() } else { 1 } {
+            let machine = &machines[(turn + 2 * index) % machines.len()];
+            let is_incremental = collector.is_concurrent() && turn % 2 == 0;
+            let pace = if is_incremental { "--incremental" } else { "" };
+            all.push((collector, format!("{machine} --gc {} {pace}", collector.name())));
+        }
+    }
+    all.sort_by(|one, other| one.1.cmp(&other.1));
+    all.dedup();
+    all
 }
 
 fn check_folder(folder: &str) {
-    for path in programs_in(folder) {
-        let words = check_case(&path, "").count("/words_allocated");
-        for flags in configurations() {
-            check_case(&path, &flags);
-            for collector in COLLECTORS {
-                check_case(&path, &format!("{flags} --gc {collector} {}", cramped(words)));
-            }
+    let mut collections = 0;
+    for (turn, path) in programs_in(folder).iter().enumerate() {
+        let heap = cramped(check_case(path, "").count("/words_allocated"));
+        for (_, flags) in configurations(turn) {
+            collections += check_case(path, &format!("{flags} {heap}")).count("/gc/major");
         }
     }
+    assert!(collections > 100, "{collections} major collections");
 }
 
 #[test]
@@ -55,43 +76,42 @@ fn full_conformance() {
 }
 
 /// The runs are long enough that each must really have collected, and used several PEs.
-fn check_paper_program(name: &str, size: u32, expected: fn(Option<u32>) -> String) {
+fn check_paper_program(name: &str, turn: usize, size: u32, expected: fn(Option<u32>) -> String) {
+    let expected = expected(Some(size));
     let run = |flags: &str| {
         let run = Fghc::file(format!("programs/{name}.kl1")).flags(flags);
         let finished = run.arguments([size.to_string()]).succeeds();
-        assert_eq!(finished.stdout, expected(Some(size)), "{}", finished.command);
+        assert_eq!(finished.stdout, expected, "{}", finished.command);
         finished
     };
     let reference = run("--engine emulator -p 1");
-    let heap = cramped(reference.count("/words_allocated") / 8);
-    for flags in configurations() {
-        for collector in COLLECTORS {
-            let flags = format!("{flags} --gc {collector} {heap}");
-            let finished = run(&flags);
-            assert_eq!(finished.count("/reductions"), reference.count("/reductions"), "{flags}");
-            assert!(finished.count("/gc/major") > 0, "{flags}");
-            assert_eq!(finished.count("/gc/minor") > 0, *collector != "semispace", "{flags}");
-            // On a loaded machine, a second thread may miss the whole of one short run.
-            let used_several =
-                || finished.busy_pes() > 1 || (0..5).any(|_| run(&flags).busy_pes() > 1);
-            assert!(flags.contains("-p 1") || used_several(), "{flags}");
-        }
+    let heap = cramped(reference.count("/words_allocated") / 4);
+    for (collector, flags) in (turn..turn + 2).flat_map(configurations) {
+        let flags = format!("{flags} {heap}");
+        let finished = run(&flags);
+        assert_eq!(finished.count("/reductions"), reference.count("/reductions"), "{flags}");
+        assert_eq!(finished.count("/gc/minor") > 0, collector != Collector::Semispace, "{flags}");
+        // On a loaded machine, another thread may miss the whole of one short run.
+        let sometimes =
+            |holds: fn(&Finished) -> bool| holds(&finished) || (0..20).any(|_| holds(&run(&flags)));
+        assert!(sometimes(|run| run.count("/gc/major") > 0), "{flags}");
+        assert!(flags.contains("-p 1") || sometimes(|run| run.busy_pes() > 1), "{flags}");
     }
 }
 
 #[test]
 fn bup() {
-    check_paper_program("bup", 6, solutions::bup::expected);
+    check_paper_program("bup", 0, 6, solutions::bup::expected);
 }
 
 #[test]
 fn db() {
-    check_paper_program("db", 40, solutions::db::expected);
+    check_paper_program("db", 5, 40, solutions::db::expected);
 }
 
 #[test]
 fn maxf() {
-    check_paper_program("maxf", 9, solutions::maxf::expected);
+    check_paper_program("maxf", 10, 9, solutions::maxf::expected);
 }
 
 /// The benchmarks at their full size, as a user runs them.

@@ -46,6 +46,8 @@ struct Clause<'a> {
     head: &'a [Term],
     guard: Vec<&'a Term>,
     body: Vec<&'a Term>,
+    /// How many variables it has. An arm has those of the clause that it stands in.
+    slots: usize,
 }
 
 /// A goal of the source, and the frame of the clause that it stands in.
@@ -66,10 +68,9 @@ pub struct Evaluator<'a> {
 pub fn evaluate(source: &str, steps: u64) -> Result<Evaluation, Unsuitable> {
     let terms = Term::read(source).map_err(|_| Unsuitable)?;
     let mut predicates: HashMap<&str, Vec<Clause>> = HashMap::new();
-    for clause in clauses(terms.iter().map(|(term, _)| term), ":-") {
+    for clause in clauses(terms.iter().map(|(term, slots)| (term, *slots)), ":-") {
         predicates.entry(clause.0).or_default().push(clause.1);
     }
-    let slots = terms.iter().map(|&(_, slots)| slots).max().unwrap_or(0);
     let (main, answer) = (Term::compound("main", [Term::Slot(0)]), Term::variable());
     let mut evaluator = Evaluator {
         budget: Budget(steps.into()),
@@ -81,7 +82,7 @@ pub fn evaluate(source: &str, steps: u64) -> Result<Evaluation, Unsuitable> {
     };
     while let Some(goal) = evaluator.ready.pop() {
         evaluator.budget.spend(1)?;
-        evaluator.step(goal, &predicates, slots)?;
+        evaluator.step(goal, &predicates)?;
     }
     if evaluator.waiting.iter().any(Option::is_some) {
         evaluator.errors.insert((DEADLOCK, String::new()));
@@ -93,9 +94,12 @@ pub fn evaluate(source: &str, steps: u64) -> Result<Evaluation, Unsuitable> {
 }
 
 /// Takes apart the clauses of a program, whose neck is `:-`, or the arms of a conditional.
-fn clauses<'a>(terms: impl Iterator<Item = &'a Term>, neck: &str) -> Vec<(&'a str, Clause<'a>)> {
+fn clauses<'a>(
+    terms: impl Iterator<Item = (&'a Term, usize)>,
+    neck: &str,
+) -> Vec<(&'a str, Clause<'a>)> {
     let (mut clauses, mut follows_otherwise) = (Vec::new(), false);
-    for term in terms {
+    for (term, slots) in terms {
         let (head, guard, body) = match term.split() {
             ("otherwise", []) => {
                 follows_otherwise = true;
@@ -112,7 +116,8 @@ fn clauses<'a>(terms: impl Iterator<Item = &'a Term>, neck: &str) -> Vec<(&'a st
         let goals = |goals: Option<&'a Term>| goals.map_or(Vec::new(), |all| all.joined_by(","));
         let (name, head) = head.map_or(("", &[][..]), Term::split);
         let follows_otherwise = std::mem::take(&mut follows_otherwise);
-        let clause = Clause { follows_otherwise, head, guard: goals(guard), body: goals(body) };
+        let clause =
+            Clause { follows_otherwise, head, guard: goals(guard), body: goals(body), slots };
         clauses.push((name, clause));
     }
     clauses
@@ -136,18 +141,18 @@ impl<'a> Evaluator<'a> {
         &mut self,
         goal: Goal<'a>,
         predicates: &HashMap<&str, Vec<Clause<'a>>>,
-        slots: usize,
     ) -> Result<(), Unsuitable> {
         let (term, frame) = (goal.0, &*goal.1);
         let reasons = match term.split() {
-            ("@", [placed, _]) => return self.step((placed, goal.1), predicates, slots),
+            ("@", [placed, _]) => return self.step((placed, goal.1), predicates),
             (";", _) => {
-                let arms = clauses(term.joined_by(";").into_iter(), "->");
+                let arms =
+                    clauses(term.joined_by(";").into_iter().map(|arm| (arm, frame.len())), "->");
                 self.reduce(arms.iter().map(|(_, arm)| arm), &[], frame)?
             }
             (name, arguments) if predicates.contains_key(name) => {
                 let arguments: Vec<_> = arguments.iter().map(|term| build(term, frame)).collect();
-                self.reduce(predicates[name].iter(), &arguments, &vec![None; slots])?
+                self.reduce(predicates[name].iter(), &arguments, &Frame::new())?
             }
             _ => self.run_builtin(term, frame)?,
         };
@@ -174,6 +179,7 @@ impl<'a> Evaluator<'a> {
                 break;
             }
             let mut frame = outer.clone();
+            frame.resize(clause.slots, None);
             self.overflows.clear();
             match self.try_clause(clause, arguments, &mut frame) {
                 Ok(()) => {

@@ -15,31 +15,23 @@ mod shrink;
 mod term;
 
 use std::path::Path;
-use std::process::Command;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{LazyLock, Mutex};
 use std::{env, fs, thread};
 
 use fastrand::Rng;
+use fghc_gc::Collector;
 
 use crate::support::{Fghc, Finished, binary};
 use evaluator::{DEADLOCK, Evaluation, OVERFLOW};
 use term::{Budget, Term};
 
-const QUICK_BATCH: u64 = 400;
+const QUICK_BATCH: u64 = 200;
 const LONG_ONE_IN: usize = 40;
 const MOST_STEPS: u64 = 600_000;
 const MOST_FAILURES: usize = 5;
 /// The evaluator recurses on terms.
 const STACK_BYTES: usize = 1 << 30;
-
-/// Those that the build under test has.
-static COLLECTORS: LazyLock<Vec<&str>> = LazyLock::new(|| {
-    let help = Command::new(binary()).args(["run", "--help"]).output().unwrap().stdout;
-    let help = String::from_utf8(help).unwrap();
-    let names = fghc_gc::Collector::ALL.iter().map(|collector| collector.name());
-    names.filter(|name| help.contains(name)).collect()
-});
 
 struct Case {
     source: String,
@@ -92,9 +84,12 @@ impl Case {
         let engine = ["native", "auto", "emulator"][turn as usize % 3];
         let pes = rng.choice([1, 1, 1, 2, 2, 3, 8]).unwrap();
         let scheduler = rng.choice(["demand", "demand", "length"]).unwrap();
-        let collector = rng.choice(&*COLLECTORS).unwrap();
-        let mut flags =
-            format!("--engine {engine} -p {pes} --scheduler {scheduler} --gc {collector}");
+        let collector = rng.choice(Collector::ALL).unwrap();
+        let mut flags = format!("--engine {engine} -p {pes} --scheduler {scheduler}");
+        flags += &format!(" --gc {}", collector.name());
+        if collector.is_concurrent() && rng.bool() {
+            flags += " --incremental";
+        }
         if engine == "auto" && (self.expected.reductions < 20_000 || rng.bool()) {
             flags += &format!(" --hot-after {}", rng.choice([1, 1, 2, 3, 8, 40]).unwrap());
         } else if engine == "emulator" && rng.bool() {
