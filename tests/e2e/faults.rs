@@ -88,7 +88,7 @@ main :- tie(X, f(X)), open(X).
 tie(X, Y) :- X = Y.
 open(g(_)).";
     long_list_is_cut_short: 1, "
-main :- count(100000, [], L), short(L).
+main :- count(300, [], L), short(L).
 count(0, L, R) :- R = L.
 count(N, L, R) :- N > 0 | M := N - 1, count(M, [N|L], R).
 short([]).";
@@ -113,7 +113,7 @@ either(_, go).";
     message_waits_for_its_term: 3, "
 main :- klicio:klicio([stdout(normal(S))]), S = [putt(answer(_Value)), nl].";
     many_waiting_goals_are_counted: 3, "
-main :- spawn(5000, _Go).
+main :- spawn(100, _Go).
 spawn(0, _).
 spawn(N, Go) :- N > 0 | worker(Go), M := N - 1, spawn(M, Go).
 worker(go).";

@@ -217,7 +217,8 @@ impl Generator {
         }
         self.disorder = self.pick(&[0, 0, 15, 50, 100]);
         (self.at_edges, self.has_annotations) = (self.chance(20), self.chance(20));
-        let mut text: String = (0..self.rng.usize(1..6)).map(|_| self.definition()).collect();
+        let definitions = self.pick(&[1, 1, 1, 1, 2, 2, 2, 3, 5]);
+        let mut text: String = (0..definitions).map(|_| self.definition()).collect();
         text += &self.main();
         // Helpers call only those before them.
         let mut helpers = Vec::new();

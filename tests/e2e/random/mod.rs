@@ -26,7 +26,7 @@ use crate::support::{Fghc, Finished, binary};
 use evaluator::{DEADLOCK, Evaluation, OVERFLOW};
 use term::{Budget, Term};
 
-const QUICK_BATCH: u64 = 200;
+const QUICK_BATCH: u64 = 250;
 const LONG_ONE_IN: usize = 40;
 const MOST_STEPS: u64 = 600_000;
 const MOST_FAILURES: usize = 5;
@@ -82,7 +82,7 @@ impl Case {
 
     fn configuration(&self, rng: &mut Rng, turn: u64) -> String {
         let engine = ["native", "auto", "emulator"][turn as usize % 3];
-        let pes = rng.choice([1, 1, 1, 2, 2, 3, 8]).unwrap();
+        let pes = rng.choice([1, 1, 1, 1, 1, 2, 2, 2, 3, 8]).unwrap();
         let scheduler = rng.choice(["demand", "demand", "length"]).unwrap();
         let collector = rng.choice(Collector::ALL).unwrap();
         let mut flags = format!("--engine {engine} -p {pes} --scheduler {scheduler}");
