@@ -7,7 +7,6 @@ mod compare;
 mod hand_written;
 mod process;
 mod referee;
-#[path = "../../tests/e2e/solutions/mod.rs"]
 mod solutions;
 mod table;
 mod tools;

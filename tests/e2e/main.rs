@@ -13,6 +13,7 @@ mod paper_programs;
 mod random;
 mod repl;
 mod resources;
+#[path = "../../bench/src/solutions/mod.rs"]
 mod solutions;
 mod support;
 mod tutorial;
