@@ -47,6 +47,17 @@ impl Addr {
         unsafe { &*ptr::with_exposed_provenance(self.0 as usize) }
     }
 
+    /// Hints that the cell will soon be read.
+    #[inline(always)]
+    pub(crate) fn prefetch(self) {
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: a prefetch has no effect on memory and cannot fault.
+        unsafe {
+            use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+            _mm_prefetch::<_MM_HINT_T0>(ptr::without_provenance(self.0 as usize));
+        }
+    }
+
     /// Reads a cell that does not change, or that no other thread can see.
     #[inline(always)]
     pub fn get(self) -> Word {

@@ -128,6 +128,11 @@ impl Pen {
     }
 
     #[inline(always)]
+    pub fn prefetch(&self, cell: Addr) {
+        Addr::from_bits(self.bitmap.group(place(cell).0).as_ptr().addr() as u64).prefetch();
+    }
+
+    #[inline(always)]
     pub fn insert(&mut self, start: Addr, cells: usize) {
         each_group(start, cells, |group, mask| {
             if group != self.group {

@@ -37,6 +37,7 @@ pub fn start(task: &mut dyn FnMut()) -> io::Result<Child> {
     let mut child = Child { id, ending: Arc::new(Monitor::new(None)), reaper: None };
     let shared = child.ending.clone();
     child.reaper = Some(thread::Builder::new().name("reaper".into()).spawn(move || {
+        crate::background::stand_back();
         system::await_end(id);
         shared.announce(|ending| *ending = Some(system::reap(id)));
     })?);

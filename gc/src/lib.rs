@@ -11,6 +11,7 @@
 
 mod addr;
 mod available;
+mod background;
 mod barrier;
 mod bitmap;
 mod blocks;

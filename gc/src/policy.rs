@@ -11,7 +11,7 @@ const SMALLEST_NURSERY: usize = MEGABYTE / 2;
 /// For all mutators together.
 const LARGEST_NURSERIES: usize = 24 * MEGABYTE;
 /// For one mutator under a concurrent collector, whose longest pause is a minor collection.
-const QUICK_NURSERY: usize = 4 * MEGABYTE;
+const QUICK_NURSERY: usize = 2 * MEGABYTE;
 /// A nursery grows while more than one word in so many has to be traced.
 const GROW_ABOVE: usize = 100;
 const SHRINK_BELOW: usize = 1600;

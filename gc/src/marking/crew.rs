@@ -12,10 +12,11 @@ use std::sync::atomic::AtomicIsize;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::marker::{Marker, Packet, Scope, Shortcuts};
 use super::sweeper::{Marks, Swept};
+use crate::background::{stand_back, thread_time};
 use crate::blocks::{Blocks, Run};
 use crate::heap::lock;
 use crate::monitor::Monitor;
@@ -83,7 +84,7 @@ pub struct Crew {
     tasks: Monitor<Tasks>,
     /// Work that should be done by now, less what is done. It only steers, hence Relaxed.
     debt: AtomicIsize,
-    /// The time spent by collector threads and idle PEs.
+    /// The processor time spent by collector threads and idle PEs.
     background: Mutex<Duration>,
     threads: Mutex<Vec<JoinHandle<()>>>,
 }
@@ -161,9 +162,9 @@ impl Crew {
     }
 
     fn volunteer(&self, batch: Batch) {
-        let started = Instant::now();
+        let started = thread_time();
         self.run(batch, BATCH);
-        *lock(&self.background) += started.elapsed();
+        *lock(&self.background) += thread_time() - started;
     }
 
     pub fn background(&self) -> Duration {
@@ -189,6 +190,7 @@ impl Crew {
     }
 
     fn serve(&self) {
+        stand_back();
         let next = |tasks: &mut Tasks| match tasks {
             Tasks { is_disbanded: true, .. } => Some(None),
             Tasks { is_open: true, .. } => tasks.take(BATCH).map(Some),

@@ -14,6 +14,9 @@ use crate::word::{Tag, Word};
 const SLICE: usize = 512;
 /// How many bound variables are passed over at once. A longer chain shrinks with each cycle.
 const HOPS: usize = 8;
+/// How many objects are on their way from memory while one is scanned (Cher, Hosking and
+/// Vijaykumar, 2004).
+const AHEAD: usize = 8;
 
 /// Which objects a marker enters.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -127,9 +130,20 @@ impl Marker {
 
     /// Scans about `budget` cells, or fewer if nothing grey is left. Returns how many.
     pub fn mark(&mut self, budget: usize) -> usize {
+        let (mut queue, mut first, mut end) = ([Word::default(); AHEAD], 0, 0);
         let mut work = 0;
         while work < budget {
-            if let Some(word) = self.grey.words.pop() {
+            while end - first < AHEAD
+                && let Some(word) = self.grey.words.pop()
+            {
+                self.pen.prefetch(word.addr());
+                [0, 4].into_iter().for_each(|index| word.addr().add(index).prefetch());
+                queue[end % AHEAD] = word;
+                end += 1;
+            }
+            if first < end {
+                let word = queue[first % AHEAD];
+                first += 1;
                 work += if self.pen.contains(word.addr()) { 1 } else { self.enter(word) };
             } else if let Some((first, length)) = self.grey.ranges.pop() {
                 let slice = length.min(SLICE);
@@ -143,6 +157,7 @@ impl Marker {
                 break;
             }
         }
+        self.grey.words.extend((first..end).rev().map(|index| queue[index % AHEAD]));
         self.pen.flush();
         work
     }
