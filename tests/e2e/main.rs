@@ -1,5 +1,6 @@
 //! Tests of the `fghc` command, as users run it.
 
+mod collectors;
 mod embedding;
 mod embedding_uncopied;
 mod faults;

@@ -44,9 +44,12 @@ fn configurations(turn: usize) -> Vec<(Collector, String)> {
     for (index, &collector) in Collector::ALL.iter().enumerate() {
         for turn in turn..turn + if is_full { 2 * machines.len() } else { 1 } {
             let machine = &machines[(turn + 2 * index) % machines.len()];
-            let is_incremental = collector.is_concurrent() && turn % 2 == 0;
-            let pace = if is_incremental { "--incremental" } else { "" };
-            all.push((collector, format!("{machine} --gc {} {pace}", collector.name())));
+            let way = match (collector, turn % 2) {
+                (Collector::MostlyCopying, 0) => "--plain-bartlett",
+                (_, 0) if collector.is_concurrent() => "--incremental",
+                _ => "",
+            };
+            all.push((collector, format!("{machine} --gc {} {way}", collector.name())));
         }
     }
     all.sort_by(|one, other| one.1.cmp(&other.1));
