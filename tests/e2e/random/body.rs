@@ -262,7 +262,7 @@ impl Generator {
             "next(1.5, $)",
             "next(1152921504606846975, $)",
             "vector_element({1, 2}, 2, $)",
-            "next(1, $), next(2, $)",
+            "$ = 0, next(1, 3)",
             "leave($)",
             "leave($)",
             "late(_, $)",
