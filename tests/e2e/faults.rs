@@ -83,6 +83,7 @@ main :- big(1152921504606846975).
 big(N) :- N + 1 > 0 | true.";
     index_out_of_range: 1, "main :- at({a, b}, 2, _).\nat(V, I, E) :- vector_element(V, I, E).";
     unknown_message: 1, "main :- klicio:klicio([stdout(normal([shout(hello)]))]).";
+    pool_refuses_a_message: 1, "main :- keyed_set:create([insert(key, _Value)]).";
     cyclic_term_is_cut_short: 1, "
 main :- tie(X, f(X)), open(X).
 tie(X, Y) :- X = Y.
@@ -110,6 +111,8 @@ main :- either(_Left, _Right).
 either(go, _).
 either(_, go).";
     arithmetic_waits: 3, "main :- next(_Start, _).\nnext(N, M) :- M := N + 1.";
+    goal_waits_for_its_priority: 3, "main :- work@priority(_Level).\nwork.";
+    conditional_waits: 3, "main :- sign(_N).\nsign(N) :- ( N > 0 -> true ; N =< 0 -> true ).";
     message_waits_for_its_term: 3, "
 main :- klicio:klicio([stdout(normal(S))]), S = [putt(answer(_Value)), nl].";
     many_waiting_goals_are_counted: 3, "

@@ -4,14 +4,15 @@
 
 use std::collections::BTreeMap;
 
+use fghc_compiler::builtin::Builtin;
 use fghc_compiler::clause::Origin;
 use fghc_compiler::code::{SiteId, Target};
 use fghc_compiler::diagnostic::Diagnostic;
 use fghc_compiler::term::Span;
-use fghc_gc::{Word, deref};
+use fghc_gc::{Tag, Word, deref};
 
 use super::roots::Analysis;
-use super::text::{Names, is_conditional};
+use super::text::{Names, is_conditional, source_name};
 use crate::goal::Record;
 use crate::outcome::Ending;
 use crate::pe::Pe;
@@ -39,6 +40,14 @@ impl Pe<'_> {
             Some(origin) => SiteId(origin as u32),
             None => goal.site(),
         }
+    }
+
+    /// Whether it only queues a goal that waits for its priority, and so is reported with that.
+    fn is_sequel(&self, goal: Record) -> bool {
+        use Builtin::{Schedule, ScheduleOn};
+        let target = self.image.program.site(goal.site()).target;
+        matches!(target, Target::Builtin { builtin: Schedule | ScheduleOn, .. })
+            && goal.arguments().next().is_some_and(|record| deref(record).is(Tag::Variable))
     }
 
     fn places(&self, waiting: &[Record], indices: impl Iterator<Item = usize>) -> Places {
@@ -77,13 +86,14 @@ impl Pe<'_> {
         let span = message.and_then(|message| self.find_message(deref(message), names));
         let mut scribe = self.scribe(names);
         let program = &self.image.program;
+        let owner = |id| String::from_utf8_lossy(source_name(program.predicate(id)));
         let subject = match program.site(site).target {
             _ if message.is_some() => format!("the message `{}`", scribe.goal(site, &arguments)),
             Target::Predicate(id) if is_conditional(program.predicate(id)) => {
-                "a conditional".into()
+                format!("a conditional in `{}`", owner(id))
             }
             Target::Predicate(id) if program.predicate(id).origin == Origin::Delayed => {
-                "a builtin".into()
+                format!("a builtin in `{}`", owner(id))
             }
             _ => format!("`{}`", scribe.goal(site, &arguments)),
         };
@@ -100,6 +110,8 @@ impl Pe<'_> {
 
     /// Reports the goals that wait when nothing can run.
     pub fn deadlock(&mut self, waiting: &[Record]) -> Ending {
+        let waiting: Vec<_> = waiting.iter().copied().filter(|&g| !self.is_sequel(g)).collect();
+        let waiting = &waiting[..];
         let Analysis { awaited, groups } = self.analyse(waiting);
         let mut is_root = vec![false; waiting.len()];
         groups.iter().flatten().for_each(|&index| is_root[index] = true);

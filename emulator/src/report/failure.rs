@@ -2,10 +2,11 @@
 
 use std::cmp::Reverse;
 
-use fghc_compiler::clause::Clause;
+use fghc_compiler::clause::{Clause, Origin};
+use fghc_compiler::code::SiteId;
 use fghc_compiler::diagnostic::Diagnostic;
 use fghc_compiler::term::Span;
-use fghc_gc::Word;
+use fghc_gc::{Word, deref};
 
 use super::OVERFLOW_HINT;
 use super::text::{Names, indicator, is_conditional};
@@ -68,6 +69,9 @@ impl<'m> Pe<'m> {
         let (site, arguments, mut names) = (self.site, self.arguments().to_vec(), Names::default());
         let predicate = self.image.program.predicate(self.image.route(site).predicate);
         self.name_variables(site, &arguments, &mut names);
+        if predicate.origin == Origin::Library {
+            return self.fail_in_library(site, &arguments, &mut names);
+        }
         let mut scribe = self.scribe(&mut names);
         let (unit, title, hint) = if is_conditional(predicate) {
             let title = "no arm of this conditional applies".into();
@@ -96,6 +100,21 @@ impl<'m> Pe<'m> {
             report = report.note(format!("{rest} more of its {unit}s refuse it too"));
         }
         self.halt(Ending::Failed(report.hint(hint)))
+    }
+
+    /// The library's clauses would tell a user nothing, but the message at fault may be found.
+    fn fail_in_library(&mut self, site: SiteId, arguments: &[Word], names: &mut Names) -> Halt {
+        let message = arguments.first().and_then(|&first| self.find_message(deref(first), names));
+        let goal = self.scribe(names).goal(site, arguments);
+        let title = format!("the library refuses the goal `{goal}`");
+        let report = match message {
+            Some(span) => Diagnostic::error(title).at(span, "written here"),
+            None => self.report_at(site, title, "called here".into()),
+        };
+        self.halt(Ending::Failed(report.hint(
+            "check what the program gives this module: a pool refuses an unknown message, and \
+             `get` with nothing to get (`get_if_any` does not)",
+        )))
     }
 
     /// Ends the run because a guard raised an error for the goal in the registers.
