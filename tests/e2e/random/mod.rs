@@ -85,17 +85,12 @@ impl Case {
         let engine = ["native", "auto", "emulator"][turn as usize % 3];
         let pes = rng.choice([1, 1, 1, 1, 1, 2, 2, 2, 3, 8]).unwrap();
         let scheduler = rng.choice(["demand", "demand", "length"]).unwrap();
-<<<<<<< HEAD
         let collector = rng.choice(Collector::ALL).unwrap();
         let mut flags = format!("--engine {engine} -p {pes} --scheduler {scheduler}");
         flags += &format!(" --gc {}", collector.name());
         if collector.is_concurrent() && rng.bool() {
             flags += " --incremental";
         }
-=======
-        let collector = rng.choice(collectors()).unwrap();
-        let mut flags = format!("--engine {engine} -p {pes} --scheduler {scheduler} {collector}");
->>>>>>> eba9ad6 (Run the matrix and the random programs on every collector)
         if engine == "auto" && (self.expected.reductions < 20_000 || rng.bool()) {
             flags += &format!(" --hot-after {}", rng.choice([1, 1, 2, 3, 8, 40]).unwrap());
         } else if engine == "emulator" && rng.bool() {
