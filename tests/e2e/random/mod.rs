@@ -20,7 +20,6 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::{env, fs, thread};
 
 use fastrand::Rng;
-use fghc_gc::Collector;
 
 use crate::collectors::collectors;
 use crate::support::{Fghc, Finished, binary};
@@ -85,12 +84,8 @@ impl Case {
         let engine = ["native", "auto", "emulator"][turn as usize % 3];
         let pes = rng.choice([1, 1, 1, 1, 1, 2, 2, 2, 3, 8]).unwrap();
         let scheduler = rng.choice(["demand", "demand", "length"]).unwrap();
-        let collector = rng.choice(Collector::ALL).unwrap();
-        let mut flags = format!("--engine {engine} -p {pes} --scheduler {scheduler}");
-        flags += &format!(" --gc {}", collector.name());
-        if collector.is_concurrent() && rng.bool() {
-            flags += " --incremental";
-        }
+        let collector = rng.choice(collectors()).unwrap();
+        let mut flags = format!("--engine {engine} -p {pes} --scheduler {scheduler} {collector}");
         if engine == "auto" && (self.expected.reductions < 20_000 || rng.bool()) {
             flags += &format!(" --hot-after {}", rng.choice([1, 1, 2, 3, 8, 40]).unwrap());
         } else if engine == "emulator" && rng.bool() {
