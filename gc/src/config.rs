@@ -62,12 +62,14 @@ impl Collector {
 pub struct Growth {
     /// Of what the last one found live.
     pub percent: usize,
-    /// However little that was.
+    /// However little that was. Only `Generational` goes below some megabytes.
     pub least_words: usize,
 }
 
 impl Growth {
-    pub const DEFAULT: Self = Self { percent: 75, least_words: 512 << 10 };
+    /// The best that `fghc lab majors` finds. While little is live, a major collection costs hardly
+    /// more than a minor one, and it stops dead old data from getting young data promoted.
+    pub const DEFAULT: Self = Self { percent: 100, least_words: 8 << 10 };
     /// Until the heap's limit is near.
     pub const UNLIMITED: Self = Self { percent: 0, least_words: usize::MAX / 2 };
 }

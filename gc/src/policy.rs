@@ -3,7 +3,7 @@
 //! Nothing here reads a clock, so a run on one PE repeats exactly.
 
 use crate::blocks::BLOCK_WORDS;
-use crate::config::{Config, Growth};
+use crate::config::{Collector, Config, Growth};
 
 const MEGABYTE: usize = 1 << 17;
 /// Small enough to stay in a core's own cache.
@@ -16,7 +16,7 @@ const QUICK_NURSERY: usize = 2 * MEGABYTE;
 const GROW_ABOVE: usize = 100;
 const SHRINK_BELOW: usize = 1600;
 const SHRINK_AFTER: u32 = 8;
-/// The old generation may grow by this much between major collections, however little is live.
+/// Where a major collection has a price of its own, the heap may grow by this much between two.
 const SMALLEST_GROWTH: usize = 4 * MEGABYTE;
 /// A goal queue of this many words starts a collection, if only to check the memory limit.
 pub const FIRST_STACK_ALARM: usize = MEGABYTE;
@@ -145,13 +145,14 @@ impl Policy {
         self.resize_nursery((room / outcome.mutators.max(1)).next_multiple_of(BLOCK_WORDS));
     }
 
-    /// Growth by three quarters keeps the heap, with the next copy, within three times what is live.
     pub fn plan_major(&mut self, live_words: usize) {
         self.minors_since_major = 0;
         // A cycle must begin while there is still room to finish it.
         let reserve = if self.config.collector.is_concurrent() { self.capacity() / 4 } else { 0 };
         let Growth { percent, least_words } = self.config.growth;
-        let growth = (live_words / 100 * percent).max(least_words);
+        let is_cheap = self.config.collector == Collector::Generational;
+        let least = if is_cheap { least_words } else { least_words.max(SMALLEST_GROWTH) };
+        let growth = (live_words / 100 * percent).max(least);
         self.major_at = (live_words + growth).min(self.capacity() - reserve);
     }
 
@@ -204,7 +205,7 @@ mod tests {
         let mut policy = policy(Config::default());
         policy.after_major(surviving(100 * MEGABYTE));
         policy.after_minor(surviving(0));
-        assert_eq!(policy.next_collection(170 * MEGABYTE), Collection::Minor);
-        assert_eq!(policy.next_collection(180 * MEGABYTE), Collection::Major);
+        assert_eq!(policy.next_collection(190 * MEGABYTE), Collection::Minor);
+        assert_eq!(policy.next_collection(210 * MEGABYTE), Collection::Major);
     }
 }

@@ -10,13 +10,13 @@ use rayon::prelude::*;
 use serde_json::json;
 
 use super::plot::{Axis, Plot, Stroke};
-use super::units::{MEGABYTE_WORDS, megabytes, plain, rounded};
+use super::units::{MEGABYTE_WORDS, megabytes, plain, rounded, size};
 use super::{Failure, Report, Subject};
 use crate::command::PROGRAMS;
 
 /// The 1989 paper's programs, at sizes that allocate some tens of millions of words.
 const PAPER_PROGRAMS: [(&str, &str, u64); 3] =
-    [("BUP", "bup", 9), ("DB", "db", 300), ("MAXF", "maxf", 100)];
+    [("BUP", "bup", 9), ("DB", "db", 300), ("MAXF", "maxf", 40)];
 
 #[derive(Clone, Copy, PartialEq)]
 enum Rule {
@@ -28,12 +28,19 @@ enum Rule {
 /// Rules that differ in one number.
 fn families() -> [(&'static str, Vec<Rule>); 3] {
     let by_percent = |percent| Rule::Grown(Growth { percent, ..Growth::DEFAULT });
-    let by_size = |size| Rule::Grown(Growth { percent: 0, least_words: size * MEGABYTE_WORDS });
+    let by_floor =
+        |kilobytes: usize| Rule::Grown(Growth { least_words: kilobytes << 7, ..Growth::DEFAULT });
     [
-        ("after 1, 4, 16, 64 minors", [1, 4, 16, 64].map(Rule::Every).into()),
-        ("after growth of 4, 16, 64 MB", [4, 16, 64].map(by_size).into()),
-        ("after growth of 25% to 400%", [25, 50, 75, 100, 150, 200, 400].map(by_percent).into()),
+        ("after 1, 4 or 16 minors", [1, 4, 16].map(Rule::Every).into()),
+        ("growth of 25% to 400%", [25, 50, 75, 100, 150, 200, 400].map(by_percent).into()),
+        ("least growth of 16K to 16M", [16, 64, 256, 1024, 4096, 16_384].map(by_floor).into()),
     ]
+}
+
+/// Each rule once, the default first.
+fn rules() -> Vec<Rule> {
+    let all = families().into_iter().flat_map(|(_, rules)| rules);
+    [Rule::DEFAULT].into_iter().chain(all.filter(|&rule| rule != Rule::DEFAULT)).collect()
 }
 
 impl Rule {
@@ -42,10 +49,9 @@ impl Rule {
     fn name(self) -> String {
         match self {
             Self::Every(minors) => format!("every {minors}"),
-            Self::Grown(Growth { percent: 0, least_words }) => {
-                format!("growth {} MB", least_words / MEGABYTE_WORDS)
+            Self::Grown(Growth { percent, least_words }) => {
+                format!("growth {percent}% and {}", size(least_words as f64 * 8.0))
             }
-            Self::Grown(Growth { percent, .. }) => format!("growth {percent}%"),
         }
     }
 }
@@ -54,6 +60,7 @@ impl Rule {
 struct Cost {
     majors: u64,
     words_allocated: u64,
+    words_promoted: u64,
     words_copied: u64,
     peak_heap_bytes: u64,
 }
@@ -79,19 +86,25 @@ fn cost(subject: &Subject, rule: Rule) -> Result<Cost, Failure> {
     })?;
     let (gc, words_allocated) = (&outcome.stats.gc, outcome.stats.total(|pe| pe.words_allocated));
     let (words_copied, peak_heap_bytes) = (gc.words_copied, gc.peak_heap_bytes);
-    Ok(Cost { majors: gc.major, words_allocated, words_copied, peak_heap_bytes })
+    Ok(Cost {
+        majors: gc.major,
+        words_allocated,
+        words_promoted: gc.words_promoted,
+        words_copied,
+        peak_heap_bytes,
+    })
 }
 
-/// A program that makes no major collection by default makes none under any rule of growth, so it
-/// is run only that once.
+/// A program that promotes next to nothing, even with no major collection, is run only that once.
 fn sweep(subject: &Subject, progress: &ProgressBar) -> Result<Sweep, Failure> {
-    let run = |rule| Ok((rule, cost(subject, rule).inspect(|_| progress.inc(1))?));
-    let mut costs = vec![run(Rule::DEFAULT)?];
-    let mut rules: Vec<_> = families().into_iter().flat_map(|(_, rules)| rules).collect();
-    rules.retain(|&rule| rule != Rule::DEFAULT && costs[0].1.majors > 0);
+    let cost = |rule| cost(subject, rule).inspect(|_| progress.inc(1));
+    let mut rules = rules();
+    if cost(Rule::Grown(Growth::UNLIMITED))?.words_promoted < MEGABYTE_WORDS as u64 {
+        rules.clear();
+    }
     progress.inc_length(rules.len() as u64);
-    costs.extend(rules.into_par_iter().map(run).collect::<Result<Vec<_>, Failure>>()?);
-    Ok(Sweep { name: subject.name.clone(), costs })
+    let costs = rules.into_par_iter().map(|rule| Ok((rule, cost(rule)?)));
+    Ok(Sweep { name: subject.name.clone(), costs: costs.collect::<Result<_, Failure>>()? })
 }
 
 fn subjects() -> Result<Vec<Subject>, Failure> {
@@ -127,15 +140,15 @@ pub fn write(mut report: Report, progress: &ProgressBar) -> Result<PathBuf, Fail
     progress.inc_length(subjects.len() as u64);
     let sweeps = subjects.par_iter().map(|subject| sweep(subject, progress));
     let sweeps = sweeps.collect::<Result<Vec<_>, _>>()?;
-    let (swept, others): (Vec<_>, Vec<_>) = sweeps.iter().partition(|one| one.costs.len() > 1);
+    let (swept, others): (Vec<_>, Vec<_>) = sweeps.iter().partition(|one| !one.costs.is_empty());
     let others: Vec<_> = others.iter().map(|one| one.name.as_str()).collect();
     report.paragraph(&format!(
         "Ozawa, Hosoi and Hattori (1989) left this open. A major collection can follow every so \
-         many minor ones, or the growth of the heap by a fixed size, or its growth by a share of \
-         what was last found live (and by {} MB at least). Collecting more often copies more and \
-         needs less memory, so a rule is better the nearer it lies to the lower left. These \
-         programs promote too little to need any major collection, and are left out: {}.",
-        Growth::DEFAULT.least_words / MEGABYTE_WORDS,
+         many minor ones, or the growth of the heap by a share of what was last found live and by \
+         some least number of bytes. A rule is better the nearer it lies to the lower left. Where \
+         much is live, collecting more often copies more. Where little is, it can copy less, as \
+         it stops dead old data from getting young data promoted. These programs promote under \
+         1 MB, and are left out: {}.",
         others.join(", ")
     ));
     overall(&mut report, &swept)?;
@@ -165,8 +178,8 @@ pub fn write(mut report: Report, progress: &ProgressBar) -> Result<PathBuf, Fail
 }
 
 fn overall(report: &mut Report, swept: &[&Sweep]) -> Result<(), Failure> {
-    let rules = families().into_iter().flat_map(|(_, rules)| rules);
-    let mut ranked: Vec<_> = rules.map(|rule| (rule.name(), relative(swept, rule))).collect();
+    let mut ranked: Vec<_> =
+        rules().into_iter().map(|rule| (rule.name(), relative(swept, rule))).collect();
     ranked.sort_by(|(_, one), (_, other)| (one.0 * one.1).total_cmp(&(other.0 * other.1)));
     report.heading("All together");
     report.paragraph(&format!(
