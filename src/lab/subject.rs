@@ -41,9 +41,18 @@ impl Captured {
 impl Subject {
     /// One of the programs that the command carries, by its path without `.kl1`.
     pub fn carried(name: &str, path: &str, arguments: &[u64]) -> Result<Self, Failure> {
+        Self::carried_goal(name, path, "main", arguments)
+    }
+
+    pub fn carried_goal(
+        name: &str,
+        path: &str,
+        goal: &str,
+        arguments: &[u64],
+    ) -> Result<Self, Failure> {
         let path = format!("{path}.kl1");
         let text = PROGRAMS.get_file(&path).map(|file| file.contents()).unwrap_or_default();
-        let program = Compiler::new().source(&path, text).compile("main");
+        let program = Compiler::new().source(&path, text).compile(goal);
         let arguments = arguments.iter().map(|number| number.to_string().into()).collect();
         Ok(Self {
             name: name.into(),

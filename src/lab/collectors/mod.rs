@@ -14,18 +14,25 @@ use serde_json::json;
 use self::trial::Variant;
 use super::{Failure, Report, Subject};
 
-const WORKLOADS: [(&str, &str, &[u64]); 10] = [
+const WORKLOADS: [(&str, &str, &[u64]); 9] = [
     ("eatcell", "collectors/eatcell", &[]),
     ("tak", "collectors/tak", &[]),
     ("boyer", "collectors/boyer", &[]),
     ("hanoi", "collectors/hanoi", &[]),
     ("expt", "collectors/expt", &[]),
     ("ack", "collectors/ack", &[]),
-    ("BUP", "bup", &[8]),
-    ("DB", "db", &[150]),
-    ("MAXF", "maxf", &[40]),
-    ("store", "bench/store", &[]),
+    ("BUP", "bup", &[9]),
+    ("DB", "db", &[250]),
+    ("MAXF", "maxf", &[32]),
 ];
+/// A quarter of the benchmark's requests. None of the papers' workloads pauses as a server does.
+const STORE: &str = "build(0, 499999, _Tree), server(_Requests, _Tree), \
+                     client(250000, 1, 0, _Requests, _)";
+
+fn workloads() -> Result<Vec<Subject>, Failure> {
+    let papers = WORKLOADS.map(|(name, path, sizes)| Subject::carried(name, path, sizes));
+    papers.into_iter().chain([Subject::carried_goal("store", "bench/store", STORE, &[])]).collect()
+}
 
 /// Compares the collectors on a user's program, or else makes the papers' experiments.
 pub fn write(
@@ -43,12 +50,8 @@ pub fn write(
          as a share of mark-sweep's time. Floating garbage is what a cycle keeps though it is dead \
          when marking ends."
     ));
-    let (is_users, carried) =
-        (chosen.is_some(), |(name, path, sizes)| Subject::carried(name, path, sizes));
-    let mut subjects = match chosen {
-        Some(subject) => vec![subject],
-        None => WORKLOADS.into_iter().map(carried).collect::<Result<_, _>>()?,
-    };
+    let is_users = chosen.is_some();
+    let mut subjects = chosen.map_or_else(workloads, |subject| Ok(vec![subject]))?;
     subjects.iter_mut().for_each(|subject| subject.options.pes = Some(pes));
     let programs: Vec<_> = subjects.iter().map(|subject| &subject.name).collect();
     let collectors: Vec<_> = Variant::all().into_iter().map(Variant::name).collect();

@@ -10,7 +10,7 @@ use crate::lab::units::rounded;
 use crate::lab::{Failure, Subject};
 
 /// A run is repeated, and the fastest counts, while they have together taken less than this.
-const REPEAT_WITHIN: Duration = Duration::from_millis(200);
+const REPEAT_WITHIN: Duration = Duration::from_millis(300);
 const MOST_REPEATS: usize = 3;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
