@@ -71,6 +71,8 @@ pub struct Stepping {
     reported: usize,
     /// Those of the others that are new goals of a higher priority, and never waited.
     pub spawned: Vec<Record>,
+    /// All steps that built-in streams have made between tries.
+    pub served: u64,
 }
 
 impl Machine {
@@ -108,7 +110,9 @@ impl Pe<'_> {
         if !mem::take(&mut self.stepping.is_loaded) {
             let is_spent = self.heap.countdown <= 0;
             if self.is_unsettled {
+                let before = self.uncounted;
                 self.settle_observed()?;
+                self.stepping.served += self.uncounted - before;
             }
             if is_spent || self.next_goal()?.is_none() {
                 return Ok(false);

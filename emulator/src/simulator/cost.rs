@@ -3,14 +3,17 @@
 use crate::pe::Pe;
 
 /// A try of a goal, whether it commits or suspends, or a step of a builtin.
-const STEP: u64 = 12;
+const STEP: u64 = 20;
 const WORD: u64 = 1;
 /// Beyond its step and its record: hooking the goal, and waking it later.
 const SUSPENSION: u64 = 10;
 /// The same while other PEs are busy, when both take atomic operations on shared cache lines.
-const SHARED_SUSPENSION: u64 = 60;
+const SHARED_SUSPENSION: u64 = 120;
+/// Beyond its step, while other PEs are busy: a message that passes a merger or other built-in
+/// stream, and so mostly comes from another core's cache.
+const SHARED_MESSAGE: u64 = 150;
 /// The end of a turn.
-pub const POLL: u64 = 10;
+pub const POLL: u64 = 20;
 /// Putting one goal on the extra queue, or taking one off.
 pub const QUEUE_VISIT: u64 = 60;
 /// The part of a visit during which other PEs must wait for the queue.
@@ -31,6 +34,7 @@ pub struct Meter {
     steps: u64,
     words: u64,
     suspensions: u64,
+    messages: u64,
     queue_visits: u64,
 }
 
@@ -46,14 +50,17 @@ impl Meter {
             steps: pe.steps + (slice - pe.heap.countdown - pe.heap.forgone) as u64,
             words: pe.heap.words_allocated(),
             suspensions: pe.stats.suspensions,
+            messages: pe.stepping.served,
             queue_visits: pe.stats.goals_given + pe.stats.goals_taken,
         };
         let then = std::mem::replace(self, now);
-        let suspension = if pe.heap.is_alone() { SUSPENSION } else { SHARED_SUSPENSION };
+        let (suspension, message) =
+            if pe.heap.is_alone() { (SUSPENSION, 0) } else { (SHARED_SUSPENSION, SHARED_MESSAGE) };
         Bill {
             nanoseconds: (now.steps - then.steps) * STEP
                 + (now.words - then.words) * WORD
-                + (now.suspensions - then.suspensions) * suspension,
+                + (now.suspensions - then.suspensions) * suspension
+                + (now.messages - then.messages) * message,
             queue_visits: now.queue_visits - then.queue_visits,
         }
     }
