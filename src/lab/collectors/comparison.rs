@@ -166,7 +166,7 @@ fn pause_plot(column: &Column) -> Plot {
     let title = format!("Pauses of {}", column.name);
     let mut plot = Plot::new(title, quantile, Axis::log("pause, ms", 10.0, plain));
     for Entry { variant, stats, .. } in &column.entries {
-        let rarities = (0..=32).map(|step| 10_f64.powf(f64::from(step) / 8.0));
+        let rarities = (2..=32).map(|step| 10_f64.powf(f64::from(step) / 8.0));
         let point = |rarity: f64| (rarity, milliseconds(stats.gc.pause_at(1.0 - 1.0 / rarity)));
         plot.add(&variant.name(), variant.colour(), variant.stroke(), rarities.map(point));
     }

@@ -1,6 +1,7 @@
 //! The longest pause against the size of the heap, which is what the fork collector is judged by.
 
-use fghc_gc::Collector;
+use fghc_emulator::Options;
+use fghc_gc::{Collector, Growth};
 use indicatif::ProgressBar;
 
 use super::trial::Variant;
@@ -8,6 +9,7 @@ use crate::lab::plot::{Axis, Plot, Stroke};
 use crate::lab::units::{MEGABYTE_WORDS, megabytes, milliseconds, plain};
 use crate::lab::{Failure, Report, Subject};
 
+const NURSERY_WORDS: usize = MEGABYTE_WORDS / 2;
 const LIVE_MEGABYTES: [u64; 4] = [4, 16, 64, 256];
 const COLLECTORS: [Collector; 3] =
     [Collector::MarkSweep, Collector::Complementary, Collector::Fork];
@@ -22,11 +24,16 @@ pub fn write(report: &mut Report, progress: &ProgressBar) -> Result<(), Failure>
     for variant in COLLECTORS.map(Variant::plain) {
         let mut points = Vec::new();
         for bytes in LIVE_MEGABYTES.map(|size| size << 20) {
-            // Twice as much garbage follows, so that a cycle meets the whole list.
-            let subject =
-                Subject::carried("eatcell", "collectors/eatcell", &[bytes / 16, bytes / 8])?;
-            let stats = variant.time(&subject, |options| {
-                (options.heap.nursery, options.heap.promote_all) = (Some(MEGABYTE_WORDS / 2), true);
+            // Cycles begin only once the list is built, so no collector is outrun by its growth.
+            let (cells, minors) = (bytes / 16, bytes / (8 * NURSERY_WORDS as u64) + 32);
+            let subject = Subject::carried(
+                "eatcell",
+                "collectors/eatcell",
+                &[cells, 8 * (cells + (1 << 20))],
+            )?;
+            let stats = variant.time(&subject, |Options { heap, .. }| {
+                (heap.nursery, heap.major_every) = (Some(NURSERY_WORDS), Some(minors));
+                heap.growth = Growth::UNLIMITED;
             })?;
             let [pause, wall] = [stats.gc.max_pause, stats.wall].map(milliseconds);
             points.push((megabytes(bytes), pause));
