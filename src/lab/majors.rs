@@ -18,6 +18,10 @@ use crate::command::PROGRAMS;
 const PAPER_PROGRAMS: [(&str, &str, u64); 3] =
     [("BUP", "bup", 9), ("DB", "db", 300), ("MAXF", "maxf", 40)];
 
+/// Added to each cost before ratios are taken, lest a tenfold saving of next to nothing decide.
+const TRIFLING_MEGABYTES: u64 = 8;
+const TRIFLING_PERCENT: u64 = 2;
+
 #[derive(Clone, Copy, PartialEq)]
 enum Rule {
     /// After so many minor collections.
@@ -122,7 +126,10 @@ fn relative(sweeps: &[&Sweep], rule: Rule) -> (f64, f64) {
             |sweep: &&Sweep| of(sweep.cost(rule)) as f64 / of(sweep.cost(Rule::DEFAULT)) as f64;
         rounded((sweeps.iter().map(ratio).map(f64::ln).sum::<f64>() / sweeps.len() as f64).exp())
     };
-    (mean(|cost| cost.peak_heap_bytes), mean(|cost| cost.words_copied.max(1)))
+    (
+        mean(|cost| cost.peak_heap_bytes + (TRIFLING_MEGABYTES << 20)),
+        mean(|cost| cost.words_copied + cost.words_allocated * TRIFLING_PERCENT / 100),
+    )
 }
 
 fn plot(title: &str, axes: [&'static str; 2], point: impl Fn(Rule) -> (f64, f64)) -> Plot {
@@ -185,7 +192,8 @@ fn overall(report: &mut Report, swept: &[&Sweep]) -> Result<(), Failure> {
     report.paragraph(&format!(
         "Geometric means over the programs, with the default rule, {}, as 1. The table ranks the \
          rules by the product of the two, which counts a tenth more memory as bad as a tenth more \
-         copying.",
+         copying. So that trifles do not decide, each heap is counted {TRIFLING_MEGABYTES} MB \
+         larger, and {TRIFLING_PERCENT}% of the words allocated are added to those copied.",
         Rule::DEFAULT.name()
     ));
     let axes = ["peak heap, relative", "words copied, relative"];
