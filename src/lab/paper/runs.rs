@@ -13,7 +13,7 @@ pub const SCHEDULERS: [(&str, Scheduler); 2] =
     [("length", Scheduler::PAPERS), ("demand", Scheduler::Demand)];
 pub const SPEED_UP_PES: [usize; 7] = [1, 2, 4, 8, 16, 32, 64];
 /// The argument that gives each program some millions of reductions.
-const LARGER: [u64; 3] = [7, 120, 32];
+const LARGER: [u64; 3] = [7, 100, 32];
 /// The argument that makes DB the paper's DB'.
 const SMALL_DB: u64 = 15;
 

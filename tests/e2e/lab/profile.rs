@@ -110,10 +110,11 @@ fn a_dead_old_cell_gets_the_rest_of_its_stream_promoted() {
 
 #[test]
 fn promotion_is_what_the_real_collector_does() {
+    // Mark-sweep has the same nursery, and on so small a heap makes no major collection.
     for goal in ["hold(10000, 90000, _S, _S)", "fill(6000, 60000, _S, _S)", "keep(50000, [])"] {
         let bench = profile(goal, "");
         for threshold in [0, 8192, 32_768] {
-            let flags = format!("-p 1 --engine emulator --nursery 2Kw --threshold {threshold}w");
+            let flags = format!("-p 1 --engine emulator --gc mark-sweep --nursery 2Kw --threshold {threshold}w");
             let real = Fghc::source(PROGRAMS).goal(goal).flags(flags).succeeds();
             let rate =
                 real.count("/gc/words_promoted") as f64 / real.count("/words_allocated") as f64;
