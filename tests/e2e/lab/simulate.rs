@@ -63,8 +63,8 @@ fn low_seeds_reach_different_interleavings_of_a_small_race() {
 fn placed_goals_and_timers_reach_sleeping_pes() {
     let source = "
         hop(0, Done) :- timer:instantiate_after(time(0, 0, 1000), Due), end(Due, Done).
-        end([], Done) :- Done = [].
         hop(N, Done) :- N > 0, M := N - 1 | hop(M, Done)@node(N).
+        end([], Done) :- Done = [].
     ";
     let run = Fghc::source(source).goal("hop(100, Done)").flags("--simulate -p 7").succeeds();
     assert_eq!((run.stdout.as_str(), run.busy_pes()), ("Done = []\n", 7));
