@@ -34,6 +34,11 @@ impl BitmapMemory {
         Ok(Self { region: Region::reserve_shared(heap.words() / 8)?, heap_start: heap.start })
     }
 
+    /// For a short life, in which most accesses would otherwise be first touches of a page.
+    pub fn prefer_huge_pages(&self) {
+        self.region.prefer_huge_pages();
+    }
+
     pub fn bits(&self) -> Bitmap {
         let skipped = (self.heap_start.bits() / GROUP as u64) as usize;
         Bitmap { origin: self.region.start().wrapping_sub(skipped) }

@@ -8,6 +8,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
+use crate::background::thread_time;
 use crate::heap::{Heap, HeapError, Host};
 use crate::local::Local;
 use crate::world::World;
@@ -19,7 +20,9 @@ const LARGE: usize = 48 << 17;
 const PARTS: usize = 8;
 /// Probes may take one part in so many of the time.
 const TIME_PARTS: u32 = 70;
-const SHORT_PROBE: Duration = Duration::from_millis(6);
+const SHORT_PROBE: Duration = Duration::from_millis(8);
+/// A probe scans so many cells however long that takes. Scattered survivors are slow to reach.
+const LEAST_WORK: usize = 512 << 10;
 /// A longer probe is made when it can be paid for. This doubles each time that it was too short.
 const FIRST_LONG_PROBE: Duration = Duration::from_millis(60);
 
@@ -83,8 +86,9 @@ impl Upkeep {
                 world.collect(plan).map(|()| true)
             })
         };
+        let started = thread_time();
         let has_collected = heap.rendezvous.intervene(lead).unwrap_or(Ok(false))?;
-        self.credit -= now.elapsed().as_secs_f64();
+        self.credit -= (thread_time() - started).as_secs_f64();
         if has_collected {
             heap.give_back();
         }
@@ -98,11 +102,11 @@ impl Upkeep {
             return false;
         }
         let is_long = self.credit >= self.long_probe.as_secs_f64();
-        let deadline = Instant::now() + if is_long { self.long_probe } else { SHORT_PROBE };
+        let deadline = thread_time() + if is_long { self.long_probe } else { SHORT_PROBE };
         let mut is_late = false;
-        let live = world.measure_old(|found| {
-            is_late = Instant::now() > deadline;
-            found < little && !is_late
+        let live = world.measure_old(|work, found| {
+            is_late = work > LEAST_WORK && thread_time() > deadline;
+            work.max(found) < little && !is_late
         });
         if !is_late {
             self.known_at = allocated;

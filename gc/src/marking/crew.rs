@@ -17,10 +17,11 @@ use std::time::Duration;
 use super::marker::{Marker, Packet, Scope, Shortcuts};
 use super::sweeper::{Marks, Swept};
 use crate::background::{stand_back, thread_time};
-use crate::blocks::{Blocks, Run};
+use crate::blocks::{Blocks, Run, State, exhausted};
+use crate::cell::waiter;
 use crate::heap::lock;
 use crate::monitor::Monitor;
-use crate::word::Word;
+use crate::word::{Header, Kind, Tag, Word};
 
 /// Work is counted in cells scanned. A stop may have to wait for this much.
 const BATCH: usize = 2048;
@@ -81,12 +82,23 @@ impl Tasks {
 pub struct Crew {
     pub marks: Marks,
     blocks: Arc<Blocks>,
+    /// A constant hook of a claimed goal. Beside the mutators, the marker leaves this in place of
+    /// the last dead hooks: joins of variables rely on a hooked one staying hooked between stops.
+    spent_hook: Word,
     tasks: Monitor<Tasks>,
     /// Work that should be done by now, less what is done. It only steers, hence Relaxed.
     debt: AtomicIsize,
     /// The processor time spent by collector threads and idle PEs.
     background: Mutex<Duration>,
     threads: Mutex<Vec<JoinHandle<()>>>,
+}
+
+fn spent_hook(blocks: &Blocks) -> Word {
+    let start = blocks.take(1, State::STATIC).unwrap_or_else(|| exhausted()).start;
+    let hook = [Word::pointer(Tag::Object, start.add(2)), Word::UNBOUND];
+    let goal = [Header::new(Kind::Goal, 0, 2).word(), waiter::CLAIMED, Word::integer(0)];
+    hook.into_iter().chain(goal).enumerate().for_each(|(index, word)| start.add(index).set(word));
+    Word::pointer(Tag::Hook, start)
 }
 
 impl Crew {
@@ -106,7 +118,8 @@ impl Crew {
             is_disbanded: false,
         };
         let (debt, background, threads) = Default::default();
-        Self { marks, blocks, tasks: Monitor::new(tasks), debt, background, threads }
+        let spent_hook = spent_hook(&blocks);
+        Self { marks, blocks, spent_hook, tasks: Monitor::new(tasks), debt, background, threads }
     }
 
     /// Does a batch, and returns how much work that was.
@@ -117,6 +130,9 @@ impl Crew {
                 let marks = self.marks.marked.bits();
                 let mut marker = Marker::new(self.blocks.table, marks, scope, shortcuts);
                 marker.grey = packet;
+                if scope == Scope::Old {
+                    marker.chain_end = self.spent_hook;
+                }
                 let work = marker.mark(budget);
                 (rest, marked) = (marker.grey, marker.old_words);
                 work

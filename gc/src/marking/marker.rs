@@ -101,6 +101,8 @@ pub struct Marker {
     pen: Pen,
     scope: Scope,
     shortcuts: Shortcuts,
+    /// What ends a chain of hooks when the last of them are passed over.
+    pub chain_end: Word,
     pub grey: Packet,
     pub frontier: Vec<Word>,
     pub noted: Vec<Addr>,
@@ -111,7 +113,17 @@ pub struct Marker {
 impl Marker {
     pub fn new(table: Table, marks: Bitmap, scope: Scope, shortcuts: Shortcuts) -> Self {
         let (grey, frontier, noted) = Default::default();
-        Self { table, pen: Pen::new(marks), scope, shortcuts, grey, frontier, noted, old_words: 0 }
+        Self {
+            table,
+            pen: Pen::new(marks),
+            scope,
+            shortcuts,
+            chain_end: Word::UNBOUND,
+            grey,
+            frontier,
+            noted,
+            old_words: 0,
+        }
     }
 
     #[inline(always)]
@@ -207,6 +219,7 @@ impl Marker {
         if beyond == word {
             return self.reach(word);
         }
+        let beyond = if beyond == Word::UNBOUND { self.chain_end } else { beyond };
         match self.shortcuts {
             // If this fails, a mutator has written the cell, and its barrier has seen to the rest.
             Shortcuts::Take | Shortcuts::TakeAndMark => _ = cell.compare_exchange(word, beyond),

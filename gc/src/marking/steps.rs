@@ -84,14 +84,15 @@ impl World<'_> {
     }
 
     /// The size of the live old data, by a trace that changes nothing. Before each batch it asks
-    /// `goes_on`, which hears how much is found so far.
-    pub fn measure_old(&self, mut goes_on: impl FnMut(usize) -> bool) -> Option<usize> {
+    /// `goes_on`, which hears how many cells are scanned and how many old words found.
+    pub fn measure_old(&self, mut goes_on: impl FnMut(usize, usize) -> bool) -> Option<usize> {
         let (blocks, marks) = (&self.heap.blocks, BitmapMemory::new(self.heap.blocks.all).ok()?);
+        marks.prefer_huge_pages();
         let mut marker = Marker::new(blocks.table, marks.bits(), Scope::Whole, Shortcuts::Imagine);
         self.reach_roots(&mut marker);
         let mut work = 0;
         while !marker.grey.is_empty() {
-            goes_on(work.max(marker.old_words)).then_some(())?;
+            goes_on(work, marker.old_words).then_some(())?;
             work += marker.mark(BLOCK_WORDS);
         }
         Some(marker.old_words)
@@ -105,7 +106,7 @@ impl World<'_> {
         self.books.spaces.supply = Supply::default();
         self.books.cycle.words_marked += crew.take_marked_words() as u64;
         if self.heap.config.measure_floating {
-            self.books.cycle.live_words = self.measure_old(|_| true).map(|live| live as u64);
+            self.books.cycle.live_words = self.measure_old(|_, _| true).map(|live| live as u64);
         }
         if !self.heap.config.verify {
             return Ok(());

@@ -127,6 +127,21 @@ fn bound_variables_and_claimed_goals_do_not_pile_up() {
 }
 
 #[test]
+fn a_hooked_variable_stays_hooked_between_stops() {
+    let mut heap = mutator(cycling(Collector::Snapshot));
+    let variable = heap.variable();
+    let goal = heap.object(Tag::Object, Header::new(Kind::Goal, 0, 1), [waiter::ON_SEVERAL]);
+    assert!(heap.hook(variable, goal));
+    heap.stack().push(variable);
+    heap.collect();
+    let cell = heap.root(0).addr();
+    let hook = cell.load();
+    assert!(claim(hook.addr().get(), true));
+    heap.heap().crew.as_ref().unwrap().work(100);
+    assert!(cell.load().is(Tag::Hook) && ![hook, Word::UNBOUND].contains(&cell.load()));
+}
+
+#[test]
 fn the_limit_is_reported_only_when_live_data_passes_it() {
     for &collector in Collector::ALL {
         let config = Config { max_heap: Some(1 << 20), verify: false, ..config(collector) };
