@@ -22,9 +22,11 @@ pub const WATCHER: Primitive = Primitive::new("$host", "ground", 2, |pe, argumen
         let Some((variable, rest)) = deref(arguments[0]).as_list() else {
             return pe.give_result(arguments[1], NIL);
         };
-        if deref(variable).is(Tag::Variable) {
+        // Another PE may bind it at any time, so it is looked at once.
+        let variable = deref(variable);
+        if variable.is(Tag::Variable) {
             // The goal that waits for this one is what a deadlock report names.
-            return Err(Stop::Listen(deref(variable)));
+            return Err(Stop::Listen(variable));
         }
         arguments[0] = pe.push_unbound(&[variable], rest);
     }
