@@ -170,13 +170,17 @@ impl<'m> Pe<'m> {
     /// Does what a system goal asked for instead of finishing.
     pub fn handle(&mut self, stop: Stop, site: SiteId, arguments: &[Word]) -> Result<(), Halt> {
         match stop {
-            Stop::Wait(variable) | Stop::Listen(variable) => {
+            Stop::Listen(variable) => {
+                let record = self.record(site, arguments.iter().copied());
+                self.suspend_on(record, variable, false);
+            }
+            Stop::Wait(variable) => {
                 self.reasons.push(variable);
-                if self.is_observed() && matches!(stop, Stop::Wait(_)) {
+                if self.is_observed() {
                     self.notify(Event::Suspend, site, arguments)?;
                 }
                 let record = self.record(site, arguments.iter().copied());
-                self.suspend(record, matches!(stop, Stop::Wait(_)));
+                self.suspend(record, true);
             }
             Stop::Yield => self.push_frame(site, arguments.iter().copied()),
             Stop::Refuse(cause) => return Err(self.raise(site, arguments, cause)),

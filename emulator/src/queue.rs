@@ -104,6 +104,16 @@ impl Pe<'_> {
     #[inline(always)]
     pub fn next_goal(&mut self) -> Result<Option<Fence>, Halt> {
         if self.is_unsettled {
+            // One woken goal, the usual case, need not pass through the queue.
+            self.settle_streams()?;
+            if let [goal] = self.woken[..]
+                && goal.priority() == self.priority
+            {
+                self.woken.clear();
+                self.is_unsettled = false;
+                self.load(goal);
+                return Ok(Some(Fence::new(self.site, 0)));
+            }
             self.settle()?;
         }
         let Some(top) = self.heap.stack().top().or_else(|| self.descend()) else { return Ok(None) };

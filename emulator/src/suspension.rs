@@ -27,15 +27,6 @@ impl Pe<'_> {
         Ok(())
     }
 
-    /// Suspends the goal in the registers on one variable.
-    #[inline]
-    pub fn suspend_current_on(&mut self, variable: Word) {
-        let (registers, arity) = (self.registers.window(), self.image.route(self.site).arity);
-        let record = self.record(self.site, (0..arity).map(|index| registers.get(Reg(index))));
-        self.reasons.push(variable);
-        self.suspend(record, true);
-    }
-
     /// Hooks a new record on the reasons noted. If it `is_goal` of the program, and not a built-in
     /// stream that listens, then waiting for ever is a deadlock.
     #[inline]
@@ -45,24 +36,50 @@ impl Pe<'_> {
             self.reasons.dedup();
         }
         let state = if self.reasons.len() > 1 { waiter::ON_SEVERAL } else { waiter::ON_ONE };
+        self.start_waiting(record, state, is_goal);
+        while let Some(variable) = self.reasons.pop() {
+            if !self.hook(record, variable) {
+                self.reasons.clear();
+            }
+        }
+    }
+
+    /// As `suspend`, with this variable for the only reason.
+    #[inline(always)]
+    pub fn suspend_on(&mut self, record: Record, variable: Word, is_goal: bool) {
+        self.start_waiting(record, waiter::ON_ONE, is_goal);
+        self.hook(record, variable);
+    }
+
+    #[inline(always)]
+    fn start_waiting(&mut self, record: Record, state: Word, is_goal: bool) {
         record.0.slot(0).set(state);
         if is_goal {
             self.stats.suspensions += 1;
             self.heap.watch(record.0);
         }
-        while let Some(variable) = self.reasons.pop() {
-            self.control_words += 2;
-            let hooks = variable.addr().load();
-            if hooks != Word::UNBOUND
-                && let Some(generator) = self.generator_among(hooks)
-            {
-                self.wake_one(generator);
-            }
-            if !self.heap.hook(variable, record.0) {
-                self.reasons.clear();
-                self.wake_one(record.0);
-            }
+    }
+
+    /// Returns false, and wakes the goal, if the variable is bound by now.
+    #[inline(always)]
+    fn hook(&mut self, record: Record, variable: Word) -> bool {
+        self.control_words += 2;
+        self.heap.hook_first(variable, record.0) || self.hook_among_others(record, variable)
+    }
+
+    #[inline(never)]
+    fn hook_among_others(&mut self, record: Record, variable: Word) -> bool {
+        let hooks = variable.addr().load();
+        if hooks != Word::UNBOUND
+            && let Some(generator) = self.generator_among(hooks)
+        {
+            self.wake_one(generator);
         }
+        let is_hooked = self.heap.hook(variable, record.0);
+        if !is_hooked {
+            self.wake_one(record.0);
+        }
+        is_hooked
     }
 
     /// Wakes the goals that were hooked on a variable.
@@ -130,9 +147,7 @@ impl Pe<'_> {
     /// Makes the deferred bindings, runs the woken streams and queues the woken goals. The
     /// registers are free.
     pub fn settle(&mut self) -> Result<(), Halt> {
-        if !self.deferred.is_empty() || !self.services.is_empty() {
-            self.settle_streams()?;
-        }
+        self.settle_streams()?;
         for index in 0..self.woken.len() {
             self.schedule(self.woken[index]);
         }
@@ -141,7 +156,17 @@ impl Pe<'_> {
         Ok(())
     }
 
+    #[inline(always)]
     pub fn settle_streams(&mut self) -> Result<(), Halt> {
+        if self.deferred.is_empty() && self.services.is_empty() {
+            Ok(())
+        } else {
+            self.serve_streams()
+        }
+    }
+
+    #[inline(never)]
+    fn serve_streams(&mut self) -> Result<(), Halt> {
         for index in 0..self.deferred.len() {
             let (variable, value, site) = self.deferred[index];
             self.unify(variable, value, site)?;

@@ -21,8 +21,10 @@ impl Pe<'_> {
     pub fn unify(&mut self, left: Word, right: Word, site: SiteId) -> Result<(), Halt> {
         if left.is(Tag::Variable) && !right.is(Tag::Variable) {
             let cell = left.addr();
-            if self.heap.is_private(cell) && cell.get() == Word::UNBOUND {
+            if self.heap.is_private(cell) && cell.get().is(Tag::Hook) {
+                let hooks = cell.get();
                 cell.set(right);
+                self.wake(hooks);
                 return Ok(());
             }
             if left == self.last_reader.variable && self.answer_last_reader(right) {

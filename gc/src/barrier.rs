@@ -76,7 +76,12 @@ impl Mutator {
         }
         if word.is_pointer() {
             self.publish();
-            if !self.table.state(cell).is_young() && self.table.state(word.addr()).is_young() {
+            let is_young = |word: Word| self.table.state(word.addr()).is_young();
+            // Whoever wrote a young pointer there before has recorded the cell.
+            if !self.table.state(cell).is_young()
+                && is_young(word)
+                && !(before.is_pointer() && is_young(before))
+            {
                 self.local.remembered.push(cell);
             }
         }
@@ -170,6 +175,20 @@ impl Mutator {
             (self.alone || self.is_private(cell)) && cell.get() == Word::UNBOUND
         };
         if !is_free(high) && is_free(low) { (low, high) } else { (high, low) }
+    }
+
+    /// Hooks a goal record on a variable, if that is private and nothing waits for it yet.
+    #[inline(always)]
+    pub fn hook_first(&mut self, variable: Word, goal: Word) -> bool {
+        let cell = variable.addr();
+        if !self.is_private(cell) || cell.get() != Word::UNBOUND {
+            return false;
+        }
+        let Some(node) = self.local.bump.take(2) else { return false };
+        node.set(goal);
+        node.add(1).set(Word::UNBOUND);
+        cell.set(Word::pointer(Tag::Hook, node));
+        true
     }
 
     /// Hooks a goal record on a variable. Returns false if the variable is bound by now.

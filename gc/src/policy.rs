@@ -13,11 +13,13 @@ const LARGEST_NURSERIES: usize = 24 * MEGABYTE;
 /// For one mutator under a concurrent collector, whose longest pause is a minor collection.
 const QUICK_NURSERY: usize = 2 * MEGABYTE;
 /// A nursery grows while more than one word in so many has to be traced.
-const GROW_ABOVE: usize = 100;
-const SHRINK_BELOW: usize = 1600;
+const GROW_ABOVE: usize = 64;
+const SHRINK_BELOW: usize = 1024;
 const SHRINK_AFTER: u32 = 8;
 /// Where a major collection has a price of its own, the heap may grow by this much between two.
 const SMALLEST_GROWTH: usize = 4 * MEGABYTE;
+/// Major collections in a row, where they are the cheaper kind, before a minor one is tried again.
+const CHEAP_MAJORS: u32 = 32;
 /// A goal queue of this many words starts a collection, if only to check the memory limit.
 pub const FIRST_STACK_ALARM: usize = MEGABYTE;
 
@@ -50,6 +52,11 @@ pub struct Policy {
     minors_since_major: u64,
     /// A major collection is due when this much is occupied.
     major_at: usize,
+    /// What the last minor collection traced, and for how much allocation.
+    last_minor: Outcome,
+    /// What the last major collection traced, if there was one.
+    major_cost: Option<usize>,
+    majors_in_a_row: u32,
 }
 
 impl Policy {
@@ -68,6 +75,9 @@ impl Policy {
             quiet_minors: 0,
             minors_since_major: 0,
             major_at: 0,
+            last_minor: Outcome::default(),
+            major_cost: None,
+            majors_in_a_row: 0,
         };
         policy.plan_major(0);
         policy
@@ -78,7 +88,10 @@ impl Policy {
     }
 
     pub fn threshold_words(&self) -> usize {
-        self.config.threshold.unwrap_or(self.nursery / 2)
+        // Where much survives, it is lasting data, and to copy it twice would be the larger cost.
+        let is_lasting =
+            self.config.nursery.is_none() && self.last_minor.traced * 8 > self.last_minor.allocated;
+        self.config.threshold.unwrap_or(self.nursery / if is_lasting { 16 } else { 2 })
     }
 
     /// The most that may be occupied if the nurseries, and any copy of it all, are to fit the limit.
@@ -111,7 +124,19 @@ impl Policy {
         let is_due = self.config.major_every.is_some_and(|n| self.minors_since_major >= n);
         // A major collection promotes nothing, so two in a row would get nowhere.
         let is_full = occupied_words >= self.major_at && self.minors_since_major > 0;
-        if is_due || is_full { Collection::Major } else { Collection::Minor }
+        let is_major = is_due || is_full || self.is_major_cheaper();
+        if is_major { Collection::Major } else { Collection::Minor }
+    }
+
+    /// A dead old variable keeps the whole stream that was bound to it alive through minor
+    /// collections. With little live data, tracing all of that costs less.
+    fn is_major_cheaper(&self) -> bool {
+        let Config { nursery, threshold, major_every, growth, .. } = self.config;
+        let is_left_to_us = nursery.or(threshold).is_none() && major_every.is_none();
+        is_left_to_us
+            && growth == Growth::DEFAULT
+            && self.majors_in_a_row < CHEAP_MAJORS
+            && self.major_cost.is_some_and(|cost| cost * 4 < self.last_minor.traced)
     }
 
     /// Whether a major collection must follow at once, to see if the program still fits.
@@ -121,6 +146,11 @@ impl Policy {
 
     pub fn after_minor(&mut self, outcome: Outcome) {
         self.minors_since_major += 1;
+        (self.last_minor, self.majors_in_a_row) = (outcome, 0);
+        self.adapt_nursery(outcome);
+    }
+
+    fn adapt_nursery(&mut self, outcome: Outcome) {
         let is_quiet = outcome.traced * SHRINK_BELOW < outcome.allocated;
         self.quiet_minors = if is_quiet { self.quiet_minors + 1 } else { 0 };
         let wanted = if outcome.traced * GROW_ABOVE > outcome.allocated {
@@ -136,6 +166,12 @@ impl Policy {
     }
 
     pub fn after_major(&mut self, outcome: Outcome) {
+        if self.is_major_cheaper() {
+            self.adapt_nursery(outcome);
+        }
+        self.majors_in_a_row += 1;
+        self.major_cost =
+            (self.config.collector == Collector::Generational).then_some(outcome.traced);
         self.plan_major(outcome.occupied);
     }
 
@@ -182,6 +218,20 @@ mod tests {
         assert_eq!(policy.nursery_words(), LARGEST_NURSERIES);
         (0..100).for_each(|_| policy.after_minor(surviving(0)));
         assert_eq!(policy.nursery_words(), SMALLEST_NURSERY);
+    }
+
+    #[test]
+    fn majors_take_over_while_they_trace_less_than_minors() {
+        let mut policy = policy(Config::default());
+        policy.after_minor(surviving(MEGABYTE / 2));
+        for _ in 0..CHEAP_MAJORS - 1 {
+            policy.after_major(surviving(1000));
+            assert_eq!(policy.next_collection(1000), Collection::Major);
+        }
+        policy.after_major(surviving(1000));
+        assert_eq!(policy.next_collection(1000), Collection::Minor);
+        policy.after_minor(surviving(1000));
+        assert_eq!(policy.next_collection(2000), Collection::Minor);
     }
 
     #[test]

@@ -18,6 +18,8 @@ pub struct Spaces {
     pub supply: Supply,
     /// Words in the goal queues at the last collection.
     pub stack_words: usize,
+    /// The length of the GC stack when it was last known to hold no cell twice.
+    pub distinct_remembered: usize,
     /// Words that the objects of each generation fill, live or not.
     pub young_words: usize,
     pub old_words: usize,

@@ -29,6 +29,9 @@ const SHARE_AFTER: usize = 2 << 10;
 /// Words that it copies before it wakes idle threads, which takes far longer.
 const SUMMON_AFTER: usize = 64 << 10;
 
+/// A GC stack of so many cells is not worth sorting.
+const FEW_REMEMBERED: usize = 16 << 10;
+
 pub struct World<'a> {
     pub heap: &'a Heap,
     pub books: &'a mut Books,
@@ -305,6 +308,13 @@ impl<'a> World<'a> {
                 spaces.stack_words += stack.words().len();
             }
         }
+        // A cell that keeps pointing to young data would keep every entry that was made for it.
+        if harvest.remembered.len() > 2 * spaces.distinct_remembered + FEW_REMEMBERED {
+            harvest.remembered.sort_unstable();
+            harvest.remembered.dedup();
+            spaces.distinct_remembered = harvest.remembered.len();
+        }
+        spaces.distinct_remembered = spaces.distinct_remembered.min(harvest.remembered.len());
         self.locals[0].remembered.append(&mut harvest.remembered);
         self.heap.blocks.release(dead);
     }

@@ -16,8 +16,8 @@ use crate::image::Image;
 use crate::machine::Machine;
 
 /// A predicate is hot when emulating it has taken about as long as compiling it will.
-const HEAT_OF_A_PREDICATE: u32 = 3000;
-const HEAT_OF_AN_INSTRUCTION: u32 = 150;
+const HEAT_OF_A_PREDICATE: u32 = 8000;
+const HEAT_OF_AN_INSTRUCTION: u32 = 400;
 /// A warm one has this share of that heat.
 const WARM_SHARE: u32 = 16;
 
@@ -141,7 +141,7 @@ impl<'a> Batch<'a> {
     /// Whether this PE has run enough of the predicate's goals for machine code to pay.
     pub fn is_warm(&self, id: PredicateId) -> bool {
         self.profiles[id.0 as usize].heat >= self.tier.hot_at(&self.machine.image, id) / WARM_SHARE
-            || self.versions(id).iter().any(|version| version.addresses().is_some())
+            || self.versions(id).iter().any(|version| version.compiled().is_some())
     }
 
     pub fn callee(&mut self, id: PredicateId, version: &'a Version) -> io::Result<Callee> {

@@ -125,7 +125,7 @@ impl<'m> Pe<'m> {
         };
         let (signature, is_awaited) = self.signature(&versions.habit);
         let exact = versions.iter().find(|version| version.signature == signature);
-        let exact = exact.filter(|version| version.addresses().is_some());
+        let exact = exact.filter(|version| version.compiled().is_some());
         match exact.or_else(|| self.next_best(tier, id, versions, signature)) {
             Some(version) => self.enter(version, is_awaited).map(|()| true),
             None => Ok(false),
@@ -177,9 +177,8 @@ impl<'m> Pe<'m> {
             compiler.compile(self.machine, tier, &self.native.profiles, id);
             self.native.profiles[id.0 as usize].heat = 0;
         }
-        let fit = versions
-            .iter()
-            .filter(|it| it.addresses().is_some() && it.signature.accepts(signature));
+        let fit =
+            versions.iter().filter(|it| it.compiled().is_some() && it.signature.accepts(signature));
         fit.max_by_key(|it| (it.signature == signature, it.signature.outputs.len()))
     }
 
@@ -213,6 +212,7 @@ impl<'m> Pe<'m> {
     /// Runs the goal in the registers, which fits the version. One that `is_awaited` gets a stretch.
     #[inline(always)]
     fn enter(&mut self, version: &Version, is_awaited: bool) -> Result<(), Halt> {
+        let Some(code) = version.compiled() else { return Ok(()) };
         let (site, outputs, registers) =
             (self.site, version.signature.outputs, self.registers.window());
         let mut variables = [Word::default(); MAX_OUTPUTS];
@@ -224,10 +224,11 @@ impl<'m> Pe<'m> {
             self.unwind();
             self.lend(stretch);
         }
-        let values = runtime::call(self, version);
-        for index in 0..outputs.len() {
+        runtime::call(self, code);
+        // `len` would count bits, which not every processor does quickly.
+        for (index, (_, &variable)) in outputs.iter().zip(&variables).enumerate() {
             if !self.native.has_halted {
-                self.unify(variables[index], values[index], site)?;
+                self.unify(variable, self.native.cells[index], site)?;
             }
         }
         Ok(())

@@ -15,7 +15,7 @@
 //! | --- | --- |
 //! | `dispatch` | From the queue into machine code, and back to the emulator |
 //! | `runtime` | The functions that machine code calls |
-//! | `habit`, `usage` | How a predicate treats its arguments |
+//! | `habit`, `usage`, `prospects` | What a predicate does with its arguments, registers and goals |
 //! | `versions` | The compiled versions, read without a lock |
 //! | `compile` | Which versions are compiled together; `jit` holds their memory |
 //! | `plan`, `translate` | A body as a graph of terms; KL1-B code to Cranelift's |
@@ -25,6 +25,7 @@ mod dispatch;
 mod habit;
 mod jit;
 mod plan;
+mod prospects;
 mod runtime;
 mod signature;
 mod translate;

@@ -10,9 +10,10 @@ use fghc_compiler::code::{Reg, SiteId};
 use fghc_gc::{Mutator, Tag, Word, deref};
 
 use super::signature::{MAX_ARITY, MAX_OUTPUTS, Positions};
-use super::versions::Version;
+use super::versions::Code;
 use crate::builtins::array::Array;
 use crate::builtins::{Stop, arithmetic};
+use crate::goal::Record;
 use crate::pe::{Arguments, Pe};
 use crate::unify::Verdict;
 
@@ -55,20 +56,14 @@ pub mod answer {
     pub const ASK_EMULATOR: i64 = 2;
 }
 
-/// Runs the goal in the registers, which fits the version, and returns its outputs.
+/// Runs the goal in the registers, which fits the version. Leaves its outputs in the first cells.
 #[inline(always)]
-pub fn call(pe: &mut Pe, version: &Version) -> [Word; MAX_OUTPUTS] {
-    type Entrance = unsafe extern "C" fn(*mut Pe, usize, *const Word, *mut Word);
-    let mut outputs = [Word::default(); MAX_OUTPUTS];
-    if let Some((entrance, code)) = version.addresses() {
-        let arguments = pe.registers.window().as_ptr();
-        // SAFETY: a published entrance has this type and was made for the signature of `code`, and
-        // both live as long as the machine. Nothing else uses the PE until the call returns.
-        unsafe {
-            mem::transmute::<usize, Entrance>(entrance)(pe, code, arguments, outputs.as_mut_ptr())
-        };
-    }
-    outputs
+pub fn call(pe: &mut Pe, code: Code) {
+    type Entrance = unsafe extern "C" fn(*mut Pe, usize, *const Word);
+    let arguments = pe.registers.window().as_ptr();
+    // SAFETY: a published entrance has this type and was made for the signature of the function, and
+    // both live as long as the machine. Nothing else uses the PE until the call returns.
+    unsafe { mem::transmute::<usize, Entrance>(code.entrance())(pe, code.function(), arguments) };
 }
 
 pub extern "C" fn refill(pe: &mut Pe) {
@@ -82,24 +77,37 @@ pub extern "C" fn ensure(pe: &mut Pe, words: usize) {
 /// Takes over the goal of the PE's site, whose arguments are in the cells, `floats` unboxed. Leaves
 /// the values of `outputs` in the first cells.
 pub extern "C" fn hand_over(pe: &mut Pe, why: Word, outputs: Positions, floats: Positions) {
+    for position in floats.iter() {
+        pe.native.cells[position] = pe.heap.float(f64::from_bits(pe.native.cells[position].bits()));
+    }
+    for position in outputs.iter() {
+        pe.native.cells[position] = pe.heap.variable();
+    }
+    if !why.is(Tag::Variable) {
+        return run_for_machine_code(pe, why, outputs);
+    }
+    let arguments = &pe.native.cells[..pe.image.route(pe.site).arity as usize];
+    pe.control_words += (Record::OVERHEAD + arguments.len()) as u64;
+    let record = Record::new(&mut pe.heap, pe.site, pe.priority, arguments.iter().copied());
+    pe.spend(1);
+    pe.suspend_on(record, why, true);
+    pe.resume_machine_code(Ok(()));
+    for (index, position) in outputs.iter().enumerate() {
+        pe.native.cells[index] = pe.native.cells[position];
+    }
+}
+
+#[inline(never)]
+fn run_for_machine_code(pe: &mut Pe, why: Word, outputs: Positions) {
     let registers = pe.registers.window();
     for position in 0..pe.image.route(pe.site).arity {
         registers.set(Reg(position), pe.native.cells[position as usize]);
     }
-    for position in floats.iter() {
-        let value = f64::from_bits(pe.native.cells[position].bits());
-        registers.set(Reg(position as u32), pe.heap.float(value));
-    }
     let mut variables = [Word::default(); MAX_OUTPUTS];
     for (variable, position) in variables.iter_mut().zip(outputs.iter()) {
-        *variable = pe.heap.variable();
-        registers.set(Reg(position as u32), *variable);
+        *variable = pe.native.cells[position];
     }
     let result = if pe.native.has_halted {
-        Ok(())
-    } else if why.is(Tag::Variable) {
-        pe.spend(1);
-        pe.suspend_current_on(why);
         Ok(())
     } else if why == reason::FAIL {
         pe.spill(true);

@@ -23,17 +23,34 @@ pub struct Version {
 }
 
 impl Version {
-    /// Release pairs with the Acquire in `addresses`, and with the load in machine code.
+    /// Release pairs with the Acquire in `compiled`, and with the load in machine code.
     pub fn publish(&self, entrance: usize, code: usize) {
         self.entrance.store(entrance, Release);
         self.code.store(code, Release);
     }
 
-    /// The entrance and the code, once it is compiled.
+    /// `None` until it is compiled.
     #[inline(always)]
-    pub fn addresses(&self) -> Option<(usize, usize)> {
-        let code = self.code.load(Acquire);
-        (code != 0).then(|| (self.entrance.load(Acquire), code))
+    pub fn compiled(&self) -> Option<Code> {
+        let function = self.code.load(Acquire);
+        (function != 0).then(|| Code { entrance: self.entrance.load(Acquire), function })
+    }
+}
+
+/// The addresses of a compiled version.
+#[derive(Clone, Copy)]
+pub struct Code {
+    entrance: usize,
+    function: usize,
+}
+
+impl Code {
+    pub fn entrance(self) -> usize {
+        self.entrance
+    }
+
+    pub fn function(self) -> usize {
+        self.function
     }
 }
 

@@ -18,6 +18,11 @@ const EAGER_SLICE: u64 = 32;
 /// Steps that repay the passing of a goal.
 const WORTHWHILE: u64 = 512;
 const LONGEST_BACKOFF: u64 = 1 << 21;
+/// Machine code makes about so many steps in the time of one emulated step.
+const NATIVE_PACE: u64 = 8;
+/// After a poll at which it had nothing to give, machine code runs on for twice as long as after
+/// the last, up to so many steps. It has to unwind for each such poll.
+const LONGEST_PAUSE: u64 = 1 << 17;
 /// How many of the oldest goals are tried for one gift.
 const TRIES: usize = 64;
 
@@ -25,6 +30,8 @@ const TRIES: usize = 64;
 pub struct Sharing {
     /// The PE's steps when it last gave a goal.
     gave_at: u64,
+    /// Its steps when it will next look for a goal to give.
+    looks_at: u64,
     /// Polls in a row at which it had nothing to give.
     empty_handed: u32,
     /// The last gift that it had a part in: the giver, and its own steps then.
@@ -38,8 +45,14 @@ impl Pe<'_> {
 
     /// Whether an idle PE should have a goal of this one's.
     pub fn is_asked_for_work(&self) -> bool {
+        // Slices that machine code has run on for are not counted until it returns.
+        let steps = self.steps + (-self.heap.forgone).max(0) as u64;
         self.machine.exchange.activity.idle_pes() > 0
-            && self.steps - self.sharing.gave_at >= self.backoff()
+            && steps >= self.sharing.looks_at.max(self.sharing.gave_at + self.backoff())
+    }
+
+    fn pace(&self) -> u64 {
+        if self.machine.native.is_some() && !self.is_observed() { NATIVE_PACE } else { 1 }
     }
 
     /// Whether `share` could give a goal away.
@@ -85,7 +98,11 @@ impl Pe<'_> {
 
     fn share_on_demand(&mut self) -> Result<(), Halt> {
         let activity = &self.machine.exchange.activity;
-        self.sharing.empty_handed += 1;
+        self.sharing.empty_handed = self.sharing.empty_handed.saturating_add(1);
+        if self.pace() > 1 {
+            let pause = EAGER_SLICE << self.sharing.empty_handed.min(LONGEST_PAUSE.ilog2());
+            self.sharing.looks_at = self.steps + pause.min(LONGEST_PAUSE);
+        }
         for _ in 0..TRIES {
             if self.heap.stack().frames < 2 || activity.idle_pes() == 0 {
                 break;
@@ -100,7 +117,7 @@ impl Pe<'_> {
             }
             self.give(goal);
             let last_gift = Some((self.id, self.steps));
-            self.sharing = Sharing { gave_at: self.steps, empty_handed: 0, last_gift };
+            self.sharing = Sharing { gave_at: self.steps, last_gift, ..Sharing::default() };
             if self.backoff() > 0 {
                 break;
             }
@@ -118,8 +135,8 @@ impl Pe<'_> {
         let Some((giver, then)) = self.sharing.last_gift.take() else { return };
         let backoff = &self.machine.exchange.stations[giver].backoff;
         let (before, worked) = (backoff.load(Relaxed), self.steps - then);
-        let after = if worked < WORTHWHILE {
-            (before * 2).clamp(EAGER_SLICE, LONGEST_BACKOFF)
+        let after = if worked < WORTHWHILE * self.pace() {
+            (before * 2).clamp(EAGER_SLICE * self.pace(), LONGEST_BACKOFF)
         } else {
             (before / 2).saturating_sub(worked)
         };

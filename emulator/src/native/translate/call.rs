@@ -5,7 +5,7 @@ use std::io;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Block, InstBuilder, MemFlagsData, Value};
 use fghc_compiler::clause::PredicateId;
-use fghc_compiler::code::{Instruction, SiteId};
+use fghc_compiler::code::SiteId;
 use fghc_gc::{Kind, Tag, Word};
 
 use super::body::Body;
@@ -14,6 +14,7 @@ use super::term::{Escape, Known, Term};
 use super::{Goal, Threads, Translator, convention, words};
 use crate::native::compile::Callee;
 use crate::native::plan::{Call, Node, NodeId, Plan};
+use crate::native::prospects::Prospects;
 use crate::native::runtime::reason;
 use crate::native::signature::{Positions, Signature};
 use crate::native::versions::Version;
@@ -21,9 +22,9 @@ use crate::native::versions::Version;
 /// Instructions of other predicates that one version may take in, in all and for one goal.
 pub const INLINE_BUDGET: usize = 160;
 const LARGEST_INLINED: usize = 48;
-/// A predicate that calls itself twice in a body is a leaf for half its goals or more. If it has no
-/// more guard instructions than this, it tries its leaves before it calls itself.
-const LARGEST_TREE_GUARD: usize = 8;
+/// A tree is a leaf for half its goals or more. If so few tests tell, it tries its leaves before it
+/// calls itself.
+const MOST_LEAF_TESTS: usize = 4;
 
 /// How a goal is called.
 struct Choice<'a> {
@@ -217,7 +218,7 @@ impl<'a> Translator<'_, '_, 'a> {
     /// the last call belongs.
     fn thread(&mut self, body: &mut Body, outputs: &[NodeId], results: &[NodeId]) {
         let holes = self.make(body, outputs, results);
-        let Some(Threads { roots, places }) = &self.threads else { return };
+        let Some(Threads { roots, places, .. }) = &self.threads else { return };
         let (roots, variables) = (*roots, places.clone());
         let places: Vec<_> = variables.iter().map(|&place| self.b.use_var(place)).collect();
         for (output, &place) in outputs.iter().zip(&places).filter(|(id, _)| !results.contains(id))
@@ -277,7 +278,7 @@ impl<'a> Translator<'_, '_, 'a> {
             }
         };
         if !is_tail {
-            self.reload_countdown();
+            self.reload();
         }
         Ok(self.b.inst_results(call).to_vec())
     }
@@ -287,24 +288,11 @@ impl<'a> Translator<'_, '_, 'a> {
         if code.len() > LARGEST_INLINED.min(self.inline_budget) || !self.batch.is_warm(id) {
             return false;
         }
-        let (mut calls, mut own_calls, mut guards, mut is_in_body) = (0, 0, 0, false);
-        let mut is_tree = false;
-        for instruction in &self.image.program.instructions[code.start as usize..code.end as usize]
-        {
-            guards += usize::from(!is_in_body);
-            match *instruction {
-                Instruction::Commit { .. } => (is_in_body, own_calls) = (true, 0),
-                Instruction::EnqueueGoal { site, .. } | Instruction::Execute { site, .. } => {
-                    calls += 1;
-                    own_calls += usize::from(self.image.route(site).predicate == id);
-                }
-                _ => {}
-            }
-            is_tree |= own_calls > 1;
-            is_in_body &=
-                !matches!(instruction, Instruction::Execute { .. } | Instruction::Proceed {});
-        }
-        calls == 0 || is_tree && id == self.own.predicate && guards <= LARGEST_TREE_GUARD
+        let prospects = Prospects::new(&self.image.program, id);
+        prospects.never_calls()
+            || id == self.own.predicate
+                && prospects.is_tree
+                && prospects.leaf_tests <= MOST_LEAF_TESTS
     }
 
     /// Runs the goal's guards here, and those of its bodies that call nothing, which go on to
@@ -314,7 +302,8 @@ impl<'a> Translator<'_, '_, 'a> {
         self.inline_budget -= self.image.program.predicate(goal.predicate).code.len();
         let mut registers = Registers::default();
         ready.fitted.iter().enumerate().for_each(|(position, &term)| registers.set(position, term));
-        let (clauses, exits) = self.guards(goal.predicate, registers);
+        let prospects = Prospects::new(&self.image.program, goal.predicate);
+        let (clauses, exits) = self.guards(goal.predicate, registers, |at| prospects.must_call(at));
         let mut rare: Vec<_> = exits.into_iter().map(|exit| exit.block).collect();
         let (mut calling, mut has_returned) = (Vec::new(), false);
         for clause in clauses {

@@ -76,8 +76,14 @@ impl Tree {
 }
 
 impl Translator<'_, '_, '_> {
-    /// Ends the present block with the guards of a predicate.
-    pub fn guards(&mut self, id: PredicateId, arguments: Registers) -> (Vec<Clause>, Vec<Exit>) {
+    /// Ends the present block with the guards of a predicate. An instruction at which it is to
+    /// `stop` counts as a clause.
+    pub fn guards(
+        &mut self,
+        id: PredicateId,
+        arguments: Registers,
+        stop: impl Fn(u32) -> bool,
+    ) -> (Vec<Clause>, Vec<Exit>) {
         let predicate = self.image.program.predicate(id);
         let liveness = Liveness::new(&self.image.program, predicate.code.clone());
         let mut tree = Tree::default();
@@ -87,7 +93,14 @@ impl Translator<'_, '_, '_> {
             let arity = predicate.signature.arity as usize;
             let mut registers =
                 self.meet(edges, |index| index < arity || liveness.is_live(at, index));
-            while self.guard(&mut tree, at, &mut registers) {
+            loop {
+                if stop(at) {
+                    tree.clauses.push(Clause { block: self.leave(false), registers, at });
+                    break;
+                }
+                if !self.guard(&mut tree, at, &mut registers) {
+                    break;
+                }
                 at += 1;
                 if tree.edges.contains_key(&Label(at)) {
                     self.go_to(&mut tree, Label(at), registers);

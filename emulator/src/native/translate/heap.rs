@@ -22,7 +22,13 @@ impl Translator<'_, '_, '_> {
         let (attempt, refill) = (self.block_like_this(), self.cold_block());
         self.jump(attempt, &[]);
         self.b.switch_to_block(attempt);
-        let (start, limit) = (self.load_from_pe(offset::TOP), self.load_from_pe(offset::LIMIT));
+        let top = self.threads.as_ref().map(|threads| threads.top);
+        let start = match top {
+            Some(top) => self.b.use_var(top),
+            None => self.load_from_pe(offset::TOP),
+        };
+        let limit = self.load_from_pe(offset::LIMIT);
+        let pe = self.pe();
         let end = self.b.ins().iadd_imm_s(start, i64::from(words(count)));
         let (is_over, next) =
             (self.b.ins().icmp(IntCC::UnsignedGreaterThan, end, limit), self.block_like_this());
@@ -35,7 +41,9 @@ impl Translator<'_, '_, '_> {
         self.b.seal_block(attempt);
 
         self.go_on_in(next);
+        self.pe = Some((pe, Some(next)));
         self.store_in_pe(offset::TOP, end);
+        top.into_iter().for_each(|top| self.b.def_var(top, end));
         Room { start, used: 0 }
     }
 

@@ -106,6 +106,7 @@ fn build(
         own: goal,
         countdown: b.declare_var(I64),
         b,
+        pe: None,
         detour,
         imports: FxHashMap::default(),
         escapes: Escapes::default(),
@@ -126,6 +127,8 @@ struct Threads {
     roots: StackSlot,
     /// For each output, the address for its value.
     places: Vec<Variable>,
+    /// A copy of the allocation pointer, which such a loop moves in every turn.
+    top: Variable,
 }
 
 struct Translator<'f, 'b, 'a> {
@@ -135,6 +138,7 @@ struct Translator<'f, 'b, 'a> {
     own: Goal,
     /// A copy of the PE's countdown, read again after every call.
     countdown: Variable,
+    pe: Option<(Value, Option<Block>)>,
     detour: FuncId,
     imports: FxHashMap<FuncId, FuncRef>,
     escapes: Escapes,
@@ -150,7 +154,7 @@ impl Translator<'_, '_, '_> {
         if is_threaded {
             self.start_threads();
         }
-        self.reload_countdown();
+        self.reload();
         let types: Vec<_> = arguments.iter().map(|&value| self.type_of(value)).collect();
         let (exit, start, poll) = (self.cold_block(), self.b.create_block(), self.cold_block());
         let why = self.b.append_block_param(exit, I64);
@@ -167,7 +171,7 @@ impl Translator<'_, '_, '_> {
         let spill = self.cold_block();
         self.branch_on_countdown(start, spill);
         self.b.switch_to_block(start);
-        let (clauses, mut exits) = self.guards(self.own.predicate, registers.clone());
+        let (clauses, mut exits) = self.guards(self.own.predicate, registers.clone(), |_| false);
         exits.push(Exit::new(spill, registers, reason::DISPATCH));
 
         for clause in clauses {
@@ -202,7 +206,7 @@ impl Translator<'_, '_, '_> {
             place
         };
         let places = (0..count).map(place).collect();
-        self.threads = Some(Threads { roots, places });
+        self.threads = Some(Threads { roots, places, top: self.b.declare_var(I64) });
     }
 
     fn own_registers(&self, inputs: &[Value]) -> Registers {
@@ -260,7 +264,7 @@ impl Translator<'_, '_, '_> {
     /// Returns from the function, with these values for the outputs.
     fn deliver(&mut self, values: &[Value]) {
         let mut values = values.to_vec();
-        if let Some(Threads { roots, places }) = &self.threads {
+        if let Some(Threads { roots, places, .. }) = &self.threads {
             for (&value, &place) in values.iter().zip(places) {
                 let address = self.b.use_var(place);
                 self.b.ins().store(MemFlagsData::trusted(), value, address, 0);
@@ -289,9 +293,15 @@ impl Translator<'_, '_, '_> {
         self.store_in_pe(offset::COUNTDOWN, countdown);
     }
 
-    fn reload_countdown(&mut self) {
+    /// Reads again what a call may have changed in the PE.
+    fn reload(&mut self) {
+        self.pe = None;
         let countdown = self.load_from_pe(offset::COUNTDOWN);
         self.b.def_var(self.countdown, countdown);
+        if let Some(Threads { top, .. }) = self.threads {
+            let value = self.load_from_pe(offset::TOP);
+            self.b.def_var(top, value);
+        }
     }
 
     fn set_site(&mut self, site: SiteId) {
@@ -299,13 +309,22 @@ impl Translator<'_, '_, '_> {
         self.store_in_pe(offset::SITE, site);
     }
 
+    /// Each reading of the pinned register is a move, so one serves a block until its next call.
+    fn pe(&mut self) -> Value {
+        let block = self.b.current_block();
+        let pe = self.pe.filter(|&(_, read_in)| read_in == block).map(|(pe, _)| pe);
+        let pe = pe.unwrap_or_else(|| self.b.ins().get_pinned_reg(I64));
+        self.pe = Some((pe, block));
+        pe
+    }
+
     fn load_from_pe(&mut self, offset: i32) -> Value {
-        let pe = self.b.ins().get_pinned_reg(I64);
+        let pe = self.pe();
         self.load(pe, offset)
     }
 
     fn store_in_pe(&mut self, offset: i32, value: Value) {
-        let pe = self.b.ins().get_pinned_reg(I64);
+        let pe = self.pe();
         self.b.ins().store(MemFlagsData::trusted(), value, pe, offset);
     }
 
@@ -328,7 +347,7 @@ impl Translator<'_, '_, '_> {
         let mut all = vec![self.b.ins().get_pinned_reg(I64)];
         all.extend(arguments);
         let result = self.call_rust(function, &all, result);
-        self.reload_countdown();
+        self.reload();
         result
     }
 
@@ -354,7 +373,7 @@ impl Translator<'_, '_, '_> {
         all.resize(1 + stubs::DETOUR_ARGUMENTS, all[0]);
         let detour = self.import(self.detour);
         self.b.ins().call(detour, &all);
-        self.reload_countdown();
+        self.reload();
     }
 
     fn import(&mut self, function: FuncId) -> FuncRef {
