@@ -8,6 +8,7 @@ use fghc_compiler::code::{
 use fghc_gc::{Header, Heap, HeapError, Kind, Tag, Word};
 
 use crate::builtins::array::{bytes_header, pack_bytes, version_header};
+use crate::builtins::merger;
 use crate::host;
 use crate::library::{self, Primitive};
 
@@ -41,6 +42,7 @@ pub struct Image {
     pub program: Program,
     pub constants: Vec<Word>,
     pub switches: Vec<SwitchTable>,
+    pub merger_site: SiteId,
     routes: Vec<Route>,
     /// The own site of each primitive.
     primitive_sites: Vec<(&'static Primitive, SiteId)>,
@@ -81,13 +83,16 @@ impl Image {
             }
         }
         let constants = program.constants.iter().map(|constant| build_constant(constant, heap));
-        Ok(Self {
+        let mut image = Self {
+            merger_site: SiteId(0),
             constants: constants.collect::<Result<_, _>>()?,
             switches: program.switches.iter().map(|cases| SwitchTable::new(cases)).collect(),
             routes,
             primitive_sites: program.predicates.iter().filter_map(primitive_site).collect(),
             program,
-        })
+        };
+        image.merger_site = image.site_of(&merger::INPUT);
+        Ok(image)
     }
 
     #[inline(always)]

@@ -125,9 +125,7 @@ impl Pe<'_> {
             return Ok(Some(Fence::new(self.site, 0)));
         }
         let (fence, arity) = (Fence(top), Fence(top).arity());
-        for (&word, index) in stack.newest(arity + 1)[..arity].iter().zip(0..) {
-            registers.set(Reg(index), word);
-        }
+        registers.set_arguments(stack.newest(arity + 1)[..arity].iter().copied());
         stack.drop_newest(arity + 2);
         self.site = fence.site();
         Ok(Some(fence))
@@ -136,8 +134,7 @@ impl Pe<'_> {
     /// Takes a record's goal into the registers.
     #[inline(always)]
     pub fn load(&mut self, goal: Record) {
-        let registers = self.registers.window();
-        goal.arguments().zip(0..).for_each(|(word, index)| registers.set(Reg(index), word));
+        self.registers.window().set_arguments(goal.arguments());
         self.site = goal.site();
     }
 

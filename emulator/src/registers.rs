@@ -41,6 +41,16 @@ impl RegisterFile {
 pub struct Registers(*mut Word);
 
 impl Registers {
+    /// Makes these the first registers.
+    #[inline(always)]
+    pub fn set_arguments(self, arguments: impl Iterator<Item = Word>) {
+        for (index, word) in arguments.enumerate() {
+            // SAFETY: they are the arguments of a validated site. Volatile keeps the compiler from
+            // making a call or vector code of what is mostly three or four moves.
+            unsafe { self.0.add(index).write_volatile(word) }
+        }
+    }
+
     pub fn as_ptr(self) -> *const Word {
         self.0
     }

@@ -180,8 +180,10 @@ impl Pe<'_> {
                 continue;
             }
             let before = self.uncounted;
-            self.load(service);
-            self.run_system_goal()?;
+            if !self.merge_one_message(service)? {
+                self.load(service);
+                self.run_system_goal()?;
+            }
             allowance = allowance.saturating_sub((self.uncounted - before) as usize);
         }
         Ok(())

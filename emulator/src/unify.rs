@@ -55,14 +55,14 @@ impl Pe<'_> {
     fn bind_either(&mut self, mut left: Word, mut right: Word) -> Option<(Word, Word)> {
         loop {
             (left, right) = (deref(left), deref(right));
-            let (variable, value) = match (left.is(Tag::Variable), right.is(Tag::Variable)) {
+            let bound = match (left.is(Tag::Variable), right.is(Tag::Variable)) {
                 _ if left == right => return None,
                 (false, false) => return Some((left, right)),
-                (true, false) => (left, right),
-                (false, true) => (right, left),
-                (true, true) => self.heap.join_order(left, right),
+                (true, false) => self.heap.bind(left, right),
+                (false, true) => self.heap.bind(right, left),
+                (true, true) => self.heap.join(left, right),
             };
-            if let Some(hooks) = self.heap.bind(variable, value) {
+            if let Some(hooks) = bound {
                 self.wake(hooks);
                 return None;
             }

@@ -140,7 +140,7 @@ impl Mutator {
     }
 
     /// Binds a variable that was just seen unbound. Returns its hooks, or `None` if another thread
-    /// bound it first. To bind one variable to another, take them in [`Mutator::join_order`].
+    /// bound it first. `value` is no variable: for that there is [`Mutator::join`].
     #[inline(always)]
     pub fn bind(&mut self, variable: Word, value: Word) -> Option<Word> {
         let cell = variable.addr();
@@ -165,16 +165,16 @@ impl Mutator {
         Some(hooks)
     }
 
-    /// Orders two unbound variables: the first is to be bound to the second. Where no race is
-    /// possible it picks one that wakes no goal.
+    /// Binds one of two variables, both just seen unbound, to the other. Returns as `bind` does.
     #[inline]
-    pub fn join_order(&self, one: Word, other: Word) -> (Word, Word) {
-        let (high, low) = cell::join_order(one, other);
-        let is_free = |variable: Word| {
-            let cell = variable.addr();
-            (self.alone || self.is_private(cell)) && cell.get() == Word::UNBOUND
-        };
-        if !is_free(high) && is_free(low) { (low, high) } else { (high, low) }
+    pub fn join(&mut self, one: Word, other: Word) -> Option<Word> {
+        // No other thread can race for a private variable, so its rank does not matter.
+        let is_spare = |it: Word| self.is_private(it.addr()) && it.addr().get() == Word::UNBOUND;
+        match (is_spare(one), is_spare(other)) {
+            (true, false) => self.bind(one, other),
+            (false, true) => self.bind(other, one),
+            _ => cell::join(one, other, |cell, seen, value| self.replace(cell, seen, value)),
+        }
     }
 
     /// Hooks a goal record on a variable, if that is private and nothing waits for it yet.

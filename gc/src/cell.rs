@@ -8,8 +8,10 @@
 //! Each move replaces the very word that its maker saw, or does not happen. So a binder gets the
 //! whole hook chain, and a goal that comes too late to hook finds the value: no wake-up is lost.
 //!
-//! Two variables are joined by binding the one at the higher address. Addresses do not change
-//! between stops, so racing joins all point the same way and make no cycle.
+//! Two variables are joined by binding the one of lower rank. A hooked variable outranks a free one,
+//! so that joining wakes no goal needlessly, and among equals the lower address wins. Between stops
+//! a rank can only rise, and the binding replaces the word that was ranked, so ranks rise along every
+//! chain and racing joins make no cycle.
 //!
 //! A goal hooked on several variables may be found by several binders. It belongs to the one whose
 //! [`claim`] succeeds.
@@ -75,10 +77,20 @@ pub(crate) fn hook(cell: Addr, node: Addr, mut replace: impl FnMut(Word, Word) -
     }
 }
 
-/// Orders two unbound variables that other threads may see: the first is to be bound to the second.
+/// Binds one of two variables to the other by `replace`, which swaps one word of a cell for another.
+/// Returns the hooks of the one bound, or `None` if either cell has changed since it was unbound.
 #[inline]
-pub(crate) fn join_order(one: Word, other: Word) -> (Word, Word) {
-    if one.bits() > other.bits() { (one, other) } else { (other, one) }
+pub(crate) fn join(
+    one: Word,
+    other: Word,
+    replace: impl FnOnce(Addr, Word, Word) -> bool,
+) -> Option<Word> {
+    let [one, other] = [one, other].map(|variable| (variable, variable.addr().load()));
+    let rank = |(variable, seen): (Word, Word)| (seen != Word::UNBOUND, !variable.bits());
+    let ((variable, seen), (value, kept)) =
+        if rank(one) < rank(other) { (one, other) } else { (other, one) };
+    let are_unbound = seen.is(Tag::Hook) && kept.is(Tag::Hook);
+    (are_unbound && replace(variable.addr(), seen, value)).then_some(seen)
 }
 
 #[inline(always)]

@@ -65,6 +65,8 @@ pub struct Local {
     pub shelved: BTreeMap<u32, RootStack>,
     /// Goal records that may still be waiting. They are kept so that a deadlock can be reported.
     pub watched: RootStack,
+    /// How many may be above its watermark before those that no longer wait are dropped.
+    pub watched_alarm: usize,
     /// The GC stack: old cells that may point to young data.
     ///
     /// Invariant: when a minor collection starts, each such cell is on some mutator's GC stack.

@@ -72,7 +72,17 @@ impl Mutator {
     /// Keeps a goal record alive until it is claimed.
     #[inline(always)]
     pub fn watch(&mut self, goal: Word) {
+        if self.local.watched.fresh_words() >= self.local.watched_alarm {
+            self.drop_claimed();
+        }
         self.local.watched.push(goal);
+    }
+
+    /// Done now and then, while the records are still in the cache.
+    #[cold]
+    fn drop_claimed(&mut self) {
+        self.local.watched.drop_claimed();
+        self.local.watched_alarm = 4 * self.local.watched.fresh_words() + 1024;
     }
 
     /// The watched goals that still wait, oldest first.

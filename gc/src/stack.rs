@@ -30,6 +30,12 @@ impl RootStack {
         self.words.last().copied()
     }
 
+    /// How many words lie above the watermark.
+    #[inline(always)]
+    pub(crate) fn fresh_words(&self) -> usize {
+        self.words.len() - self.watermark
+    }
+
     /// The newest `count` words.
     #[inline(always)]
     pub fn newest(&self, count: usize) -> &[Word] {
@@ -80,6 +86,16 @@ impl RootStack {
         }
     }
 
+    pub fn push_oldest(&mut self, word: Word) {
+        if self.bottom == 0 {
+            self.words.insert(0, word);
+        } else {
+            self.bottom -= 1;
+            self.words[self.bottom] = word;
+        }
+        self.watermark = self.bottom;
+    }
+
     /// Makes the next collection scan every word.
     pub(crate) fn forget_watermark(&mut self) {
         self.watermark = self.bottom;
@@ -106,6 +122,12 @@ impl RootStack {
 
     /// In a stack of goal records, drops those above the watermark that no longer wait.
     pub(crate) fn drop_claimed(&mut self) {
-        self.words.extract_if(self.watermark.., |goal| is_claimed(*goal)).for_each(drop);
+        let mut kept = self.watermark;
+        for index in self.watermark..self.words.len() {
+            let goal = self.words[index];
+            self.words[kept] = goal;
+            kept += usize::from(!is_claimed(goal));
+        }
+        self.words.truncate(kept);
     }
 }

@@ -13,7 +13,7 @@ use super::array::Array;
 use crate::atoms::NIL;
 use crate::goal::Record;
 use crate::library::Primitive;
-use crate::pe::Pe;
+use crate::pe::{Halt, Pe};
 
 /// Its arguments: an input, the state, and the site that made the merger.
 pub const INPUT: Primitive = Primitive::service("$system", "merge", 3, read_input);
@@ -26,15 +26,38 @@ const BATCH: usize = 256;
 
 /// The end of the output of the merger that has this goal as an input.
 pub fn output(input: Record) -> Word {
-    input.arguments().nth(1).map_or(NIL, |state| state.slot(TAIL).load())
+    input.argument(1).get().slot(TAIL).load()
 }
 
 impl Pe<'_> {
     pub fn new_merger(&mut self, input: Word, output: Word) {
         let state = self.heap.object(Tag::Object, STATE, [output, Word::integer(1)]);
         let origin = Word::integer(self.site.0.into());
-        let goal = self.record(self.image.site_of(&INPUT), [input, state, origin].into_iter());
+        let goal = self.record(self.image.merger_site, [input, state, origin].into_iter());
         self.make_ready(goal);
+    }
+
+    /// The usual work of a woken stream, done without the steps of a goal. Returns false, having
+    /// done nothing, unless it is an input of a merger to which just one message has come.
+    #[inline(always)]
+    pub fn merge_one_message(&mut self, goal: Record) -> Result<bool, Halt> {
+        if goal.site() != self.image.merger_site || self.is_observed() {
+            return Ok(false);
+        }
+        let [input, state, origin] = [0, 1, 2].map(|index| goal.argument(index).get());
+        let Some((message, rest)) = deref(input).as_list() else { return Ok(false) };
+        let rest = deref(rest);
+        if !rest.is(Tag::Variable) {
+            return Ok(false);
+        }
+        self.spend(2);
+        let end = self.heap.variable();
+        let cell = self.heap.list(message, end);
+        let tail = self.heap.swap(state.slot(TAIL), end);
+        self.unify(tail, cell, SiteId(origin.value() as u32))?;
+        let next = self.record(goal.site(), [rest, state, origin].into_iter());
+        self.suspend_on(next, rest, false);
+        Ok(true)
     }
 
     /// Returns how many inputs are open afterwards.

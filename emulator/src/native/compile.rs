@@ -70,20 +70,21 @@ impl Compiler {
         versions(tier, &self.surveys, profiles, id)
     }
 
-    /// Compiles all versions of a predicate that have been asked for.
+    /// Makes a door for a version, and compiles all versions of its predicate that are asked for.
     pub fn compile(
         &mut self,
         machine: &Machine,
         tier: &Tier,
         profiles: &[Profile],
         id: PredicateId,
+        version: &Version,
     ) {
         let Ok(jit) = self.jit.get_or_insert_with(|| Jit::new(machine.options.perf_map)) else {
             return;
         };
         let (surveys, functions) = (&self.surveys[..], &mut self.functions);
         let batch = Batch { machine, jit, tier, surveys, profiles, functions, members: Vec::new() };
-        if let Err(error) = batch.run(id) {
+        if let Err(error) = batch.run(id, version) {
             // Code that is published must stay, so the memory is kept, and only closed to more.
             debug_assert!(error.kind() == io::ErrorKind::OutOfMemory, "{error}");
             jit.close();
@@ -101,13 +102,16 @@ fn versions<'a>(
 }
 
 impl<'a> Batch<'a> {
-    fn run(mut self, id: PredicateId) -> io::Result<()> {
+    fn run(mut self, id: PredicateId, entered: &'a Version) -> io::Result<()> {
+        if entered.door().is_some() {
+            return Ok(());
+        }
         self.jit.check_open()?;
         for version in self.versions(id).iter() {
             self.admit(id, version)?;
         }
-        let mut entrances = Vec::new();
-        while let Some(&(id, version, function)) = self.members.get(entrances.len()) {
+        let mut done = 0;
+        while let Some(&(id, version, function)) = self.members.get(done) {
             let goal = self.goal(id, version.signature);
             let name = self.name(goal);
             let code = translate::version(&mut self, goal)?;
@@ -115,12 +119,16 @@ impl<'a> Batch<'a> {
                 let code = translate::stand_in(&mut self, goal)?;
                 self.jit.define(function, code, &name)?;
             }
-            entrances.push(self.jit.entrance(goal.arity, goal.signature)?);
+            done += 1;
         }
+        let (goal, function) = (self.goal(id, entered.signature), self.admit(id, entered)?);
+        let door = translate::door(&mut self, goal, function)?;
+        let door = self.jit.define_stub(door, &format!("door of {}", self.name(goal)))?;
         self.jit.finish()?;
-        for (&(_, version, function), entrance) in self.members.iter().zip(entrances) {
-            version.publish(self.jit.address(entrance), self.jit.address(function));
+        for &(_, version, function) in &self.members {
+            version.publish(self.jit.address(function));
         }
+        entered.open(self.jit.address(door));
         Ok(())
     }
 
@@ -141,7 +149,7 @@ impl<'a> Batch<'a> {
     /// Whether this PE has run enough of the predicate's goals for machine code to pay.
     pub fn is_warm(&self, id: PredicateId) -> bool {
         self.profiles[id.0 as usize].heat >= self.tier.hot_at(&self.machine.image, id) / WARM_SHARE
-            || self.versions(id).iter().any(|version| version.compiled().is_some())
+            || self.versions(id).iter().any(|version| version.is_compiled())
     }
 
     pub fn callee(&mut self, id: PredicateId, version: &'a Version) -> io::Result<Callee> {

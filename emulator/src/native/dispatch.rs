@@ -3,23 +3,22 @@
 use std::mem;
 
 use fghc_compiler::clause::PredicateId;
-use fghc_compiler::code::{Label, Reg};
-use fghc_gc::{Kind, Tag, Word, deref};
+use fghc_gc::Word;
 
-use super::habit::{Habit, Profile};
+use super::habit::Profile;
 use super::runtime::{self, CELLS};
-use super::signature::{MAX_OUTPUTS, Positions, Signature};
-use super::versions::{Tier, Version, Versions};
+use super::versions::{Door, Tier};
 use crate::goal::Fence;
-use crate::image::Action;
+use crate::image::{Action, Route};
 use crate::interpreter::{Flow, SINGLE};
 use crate::pe::{Halt, Pe};
-use crate::suspension::STRETCH;
 
 /// Machine code unwinds at the first poll that finds its stack deeper.
 const DEEPEST_STACK: usize = 512 << 10;
 /// How many slices machine code may run on for. Until it returns, its outputs are hidden.
-const REFILLS: u32 = 256;
+const REFILLS: u64 = 256;
+/// For so many steps of a PE, goals run in the order in which the emulator would run them.
+const STEPS_IN_EXACT_ORDER: u64 = 100_000;
 
 /// One PE's part of the native tier.
 pub struct Context {
@@ -31,9 +30,11 @@ pub struct Context {
     withheld: i64,
     is_unwinding: bool,
     pub(super) has_halted: bool,
-    refills: u32,
+    pub(super) refills: u64,
     stack_floor: usize,
-    profiles: Vec<Profile>,
+    pub(super) profiles: Vec<Profile>,
+    /// For each predicate, the door that this PE tries first.
+    pub(super) doors: Vec<Option<Door>>,
 }
 
 impl Default for Context {
@@ -47,6 +48,7 @@ impl Default for Context {
             refills: 0,
             stack_floor: 0,
             profiles: Vec::new(),
+            doors: Vec::new(),
         }
     }
 }
@@ -60,17 +62,19 @@ fn stack_position() -> usize {
 impl<'m> Pe<'m> {
     /// Reduces goals until the slice or the queue is used up.
     pub fn reduce_natively(&mut self, tier: &'m Tier) -> Result<(), Halt> {
-        self.native.profiles.resize(self.image.program.predicates.len(), Profile::default());
+        let predicates = self.image.program.predicates.len();
+        self.native.profiles.resize(predicates, Profile::default());
+        self.native.doors.resize(predicates, None);
         self.native.stack_floor = stack_position().saturating_sub(DEEPEST_STACK);
         self.native.refills = REFILLS;
         while self.heap.countdown > 0
             && let Some(fence) = self.next_goal()?
         {
-            let Action::Code(entry) = self.image.route(self.site).action else {
+            if !matches!(self.image.route(self.site).action, Action::Code(_)) {
                 self.run_system_goal()?;
                 continue;
-            };
-            let result = self.run_goal(tier, entry, fence.is_for_emulator());
+            }
+            let result = self.run_goal(tier, fence.is_for_emulator());
             if self.native.is_unwinding {
                 self.end_unwinding()?;
             }
@@ -97,141 +101,32 @@ impl<'m> Pe<'m> {
 
     /// Runs the goal in the registers. The emulator leaves its other goals on the queue.
     #[inline(always)]
-    fn run_goal(
-        &mut self,
-        tier: &'m Tier,
-        mut entry: Label,
-        mut emulate: bool,
-    ) -> Result<(), Halt> {
-        loop {
-            if !emulate && !self.is_unsettled && self.try_machine_code(tier)? {
-                return Ok(());
-            }
-            if self.interpret::<SINGLE>(entry)? == Flow::Proceed {
-                return Ok(());
-            }
-            let Action::Code(next) = self.image.route(self.site).action else { return Ok(()) };
-            (entry, emulate) = (next, false);
-        }
-    }
-
-    /// Returns whether there was a version for the goal in the registers.
-    #[inline(always)]
-    fn try_machine_code(&mut self, tier: &'m Tier) -> Result<bool, Halt> {
-        let id = self.image.route(self.site).predicate;
-        let Some(versions) = tier.versions(id) else {
-            self.warm_up(tier, id);
-            return if tier.versions(id).is_some() { self.try_again(tier) } else { Ok(false) };
-        };
-        let (signature, is_awaited) = self.signature(&versions.habit);
-        let exact = versions.iter().find(|version| version.signature == signature);
-        let exact = exact.filter(|version| version.compiled().is_some());
-        match exact.or_else(|| self.next_best(tier, id, versions, signature)) {
-            Some(version) => self.enter(version, is_awaited).map(|()| true),
-            None => Ok(false),
-        }
-    }
-
-    #[cold]
-    fn try_again(&mut self, tier: &'m Tier) -> Result<bool, Halt> {
-        self.try_machine_code(tier)
-    }
-
-    /// Counts a goal that has no version of its own, and says whether it is time to compile one.
-    #[inline]
-    fn heat(&mut self, tier: &Tier, id: PredicateId) -> bool {
-        let heat = &mut self.native.profiles[id.0 as usize].heat;
-        *heat = heat.saturating_add(1);
-        *heat > tier.hot_at(self.image, id)
-    }
-
-    #[inline(never)]
-    fn warm_up(&mut self, tier: &Tier, id: PredicateId) {
-        let arguments = self.registers.arguments(self.image.route(self.site).arity as usize);
-        let profile = &mut self.native.profiles[id.0 as usize];
-        if profile.heat < 64 || profile.heat.is_multiple_of(13) {
-            profile.sample(arguments);
-        }
-        if self.heat(tier, id)
-            && let Some(mut compiler) = tier.compiler()
+    fn run_goal(&mut self, tier: &'m Tier, mut emulate: bool) -> Result<(), Halt> {
+        while let &Route { action: Action::Code(entry), predicate, .. } =
+            self.image.route(self.site)
         {
-            compiler.versions(self.machine, tier, &self.native.profiles, id);
-        }
-    }
-
-    #[inline(never)]
-    fn next_best(
-        &mut self,
-        tier: &Tier,
-        id: PredicateId,
-        versions: &'m Versions,
-        signature: Signature,
-    ) -> Option<&'m Version> {
-        if !versions.habit.is_compilable {
-            return None;
-        }
-        if self.heat(tier, id)
-            && let Some(mut compiler) = tier.compiler()
-        {
-            versions.request(signature).or_else(|| versions.request(Signature::default()));
-            compiler.compile(self.machine, tier, &self.native.profiles, id);
-            self.native.profiles[id.0 as usize].heat = 0;
-        }
-        let fit =
-            versions.iter().filter(|it| it.compiled().is_some() && it.signature.accepts(signature));
-        fit.max_by_key(|it| (it.signature == signature, it.signature.outputs.len()))
-    }
-
-    /// The best signature for the goal in the registers, and whether a goal waits for an output.
-    #[inline(always)]
-    fn signature(&mut self, habit: &Habit) -> (Signature, bool) {
-        let registers = self.registers.window();
-        let value = |position: usize| {
-            let term = deref(registers.get(Reg(position as u32)));
-            registers.set(Reg(position as u32), term);
-            term
-        };
-        let (mut outputs, mut is_awaited) = (Positions::default(), false);
-        for position in habit.results.iter() {
-            let term = value(position);
-            if term.is(Tag::Variable)
-                && outputs.iter().all(|other| registers.get(Reg(other as u32)) != term)
+            let may_enter = !mem::take(&mut emulate) && !self.must_give_way();
+            if may_enter && self.try_machine_code(tier, predicate)
+                || self.interpret::<SINGLE>(entry)? == Flow::Proceed
             {
-                let is_hooked = term.addr().load() != Word::UNBOUND;
-                if !is_hooked || habit.streams.has(position) {
-                    outputs.add(position);
-                    is_awaited |= is_hooked;
-                }
-            }
-        }
-        let is_typed = habit.integers.iter().all(|position| value(position).is(Tag::Integer))
-            && habit.floats.iter().all(|position| value(position).is_object(Kind::Float));
-        (habit.signature(outputs, is_typed), is_awaited)
-    }
-
-    /// Runs the goal in the registers, which fits the version. One that `is_awaited` gets a stretch.
-    #[inline(always)]
-    fn enter(&mut self, version: &Version, is_awaited: bool) -> Result<(), Halt> {
-        let Some(code) = version.compiled() else { return Ok(()) };
-        let (site, outputs, registers) =
-            (self.site, version.signature.outputs, self.registers.window());
-        let mut variables = [Word::default(); MAX_OUTPUTS];
-        for (variable, position) in variables.iter_mut().zip(outputs.iter()) {
-            *variable = registers.get(Reg(position as u32));
-        }
-        if is_awaited {
-            let stretch = self.heap.countdown.min(STRETCH.into());
-            self.unwind();
-            self.lend(stretch);
-        }
-        runtime::call(self, code);
-        // `len` would count bits, which not every processor does quickly.
-        for (index, (_, &variable)) in outputs.iter().zip(&variables).enumerate() {
-            if !self.native.has_halted {
-                self.unify(variable, self.native.cells[index], site)?;
+                break;
             }
         }
         Ok(())
+    }
+
+    /// Whether goals have been woken that must run before those of machine code. They need not in
+    /// a long run, where they wait for the end of the slice unless their priority is higher.
+    #[inline(always)]
+    fn must_give_way(&self) -> bool {
+        self.is_unsettled && (self.stretch == 0 || self.steps < STEPS_IN_EXACT_ORDER)
+    }
+
+    /// Returns whether machine code has run the goal in the registers.
+    #[inline(always)]
+    fn try_machine_code(&mut self, tier: &Tier, id: PredicateId) -> bool {
+        self.native.doors[id.0 as usize].is_some_and(|door| runtime::enter(self, door))
+            || self.find_door(tier, id).is_some_and(|door| runtime::enter(self, door))
     }
 
     /// Makes machine code return, with all its goals spilled.
@@ -241,17 +136,11 @@ impl<'m> Pe<'m> {
         self.native.withheld += mem::take(&mut self.heap.countdown);
     }
 
-    #[inline(always)]
-    fn lend(&mut self, steps: i64) {
-        self.native.withheld -= steps;
-        self.heap.countdown += steps;
-    }
-
     /// What follows all work done for machine code: a woken goal, or the end of the run, comes first.
     #[inline(always)]
     pub(super) fn resume_machine_code(&mut self, result: Result<(), Halt>) {
         self.native.has_halted |= result.is_err();
-        if self.is_unsettled || result.is_err() {
+        if self.must_give_way() || result.is_err() {
             self.unwind();
         }
     }
@@ -268,9 +157,10 @@ impl<'m> Pe<'m> {
                 && !self.heap.must_stop()
                 && self.may_stretch()
             {
-                self.lend(1 - self.heap.countdown);
+                self.native.withheld -= 1 - mem::replace(&mut self.heap.countdown, 1);
             }
         } else if self.native.refills > 0
+            && !self.is_unsettled
             && stack_position() > self.native.stack_floor
             && let Some(steps) = self.further_steps()
         {
@@ -300,9 +190,7 @@ impl<'m> Pe<'m> {
             }
             let may_run = self.heap.countdown > 0 && stack_position() > self.native.stack_floor;
             match (self.image.route(self.site).action, &self.machine.native) {
-                (Action::Code(entry), Some(tier)) if may_run => {
-                    self.run_goal(tier, entry, emulate)?
-                }
+                (Action::Code(_), Some(tier)) if may_run => self.run_goal(tier, emulate)?,
                 // A primitive may wait for the world outside, or collect.
                 _ => self.spill(emulate),
             }

@@ -9,10 +9,8 @@ use cranelift_codegen::isa::TargetFrontendConfig;
 use cranelift_codegen::settings::{self, Configurable};
 use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
 use cranelift_module::{FuncId, Module, ModuleError, ModuleReloc, default_libcall_names};
-use rustc_hash::FxHashMap;
 
-use super::signature::{Positions, Signature};
-use super::translate::stubs;
+use super::translate::detour;
 
 /// Address space for all code, so that every call is a near one.
 const ARENA_BYTES: usize = 64 << 20;
@@ -25,7 +23,6 @@ pub struct Jit {
     context: cranelift_codegen::Context,
     is_closed: bool,
     detour: Option<FuncId>,
-    entrances: FxHashMap<(usize, Signature), FuncId>,
     perf_map: Option<File>,
     /// Defined since the last `finish`, with their sizes and names.
     fresh: Vec<(FuncId, usize, String)>,
@@ -69,7 +66,6 @@ impl Jit {
             context: cranelift_codegen::Context::new(),
             is_closed: false,
             detour: None,
-            entrances: FxHashMap::default(),
             perf_map: writes_perf_map.then(|| create_afresh(&path).ok()).flatten(),
             fresh: Vec::new(),
         })
@@ -125,34 +121,22 @@ impl Jit {
         Ok(true)
     }
 
-    fn define_stub(&mut self, function: Function, name: &str) -> io::Result<FuncId> {
+    pub fn define_stub(&mut self, function: Function, name: &str) -> io::Result<FuncId> {
         let id = self.declare(&function.signature)?;
         match self.define(id, function, name)? {
             true => Ok(id),
-            false => Err(io::Error::other(format!("the frame of the {name} is too large"))),
+            false => Err(io::ErrorKind::OutOfMemory.into()),
         }
     }
 
-    /// See [`stubs::detour`].
+    /// See [`detour::function`].
     pub fn detour(&mut self) -> io::Result<FuncId> {
         if let Some(id) = self.detour {
             return Ok(id);
         }
-        let function = stubs::detour(self.target());
+        let function = detour::function(self.target());
         let id = self.define_stub(function, "detour to the runtime")?;
         Ok(*self.detour.insert(id))
-    }
-
-    /// See [`stubs::entrance`].
-    pub fn entrance(&mut self, arity: usize, signature: Signature) -> io::Result<FuncId> {
-        let shape = Signature { integers: Positions::default(), ..signature };
-        if let Some(&id) = self.entrances.get(&(arity, shape)) {
-            return Ok(id);
-        }
-        let function = stubs::entrance(self.target(), arity, shape);
-        let id = self.define_stub(function, "entrance to machine code")?;
-        self.entrances.insert((arity, shape), id);
-        Ok(id)
     }
 
     /// Makes all that has been defined executable.

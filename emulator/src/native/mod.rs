@@ -14,6 +14,7 @@
 //! | File | Job |
 //! | --- | --- |
 //! | `dispatch` | From the queue into machine code, and back to the emulator |
+//! | `warming` | Counting goals until their predicate is hot |
 //! | `runtime` | The functions that machine code calls |
 //! | `habit`, `usage`, `prospects` | What a predicate does with its arguments, registers and goals |
 //! | `versions` | The compiled versions, read without a lock |
@@ -31,6 +32,7 @@ mod signature;
 mod translate;
 mod usage;
 mod versions;
+mod warming;
 
 pub use dispatch::Context;
 pub use versions::Tier;

@@ -6,11 +6,11 @@
 use std::mem::{self, offset_of};
 
 use fghc_compiler::builtin::Builtin;
-use fghc_compiler::code::{Reg, SiteId};
+use fghc_compiler::code::SiteId;
 use fghc_gc::{Mutator, Tag, Word, deref};
 
 use super::signature::{MAX_ARITY, MAX_OUTPUTS, Positions};
-use super::versions::Code;
+use super::versions::Door;
 use crate::builtins::array::Array;
 use crate::builtins::{Stop, arithmetic};
 use crate::goal::Record;
@@ -30,6 +30,7 @@ pub mod offset {
     pub const PRIVATE_START: i32 = (HEAP + Mutator::PRIVATE_START_OFFSET) as i32;
     pub const PRIVATE_BYTES: i32 = (HEAP + Mutator::PRIVATE_BYTES_OFFSET) as i32;
     pub const SITE: i32 = offset_of!(Pe, site) as i32;
+    pub const REFILLS: i32 = offset_of!(Pe, native.refills) as i32;
     pub const UNCOUNTED: i32 = offset_of!(Pe, uncounted) as i32;
 
     pub const fn cell(index: usize) -> i32 {
@@ -56,14 +57,14 @@ pub mod answer {
     pub const ASK_EMULATOR: i64 = 2;
 }
 
-/// Runs the goal in the registers, which fits the version. Leaves its outputs in the first cells.
+/// Runs the goal in the registers, and says so, if it fits this door of its predicate.
 #[inline(always)]
-pub fn call(pe: &mut Pe, code: Code) {
-    type Entrance = unsafe extern "C" fn(*mut Pe, usize, *const Word);
+pub fn enter(pe: &mut Pe, door: Door) -> bool {
+    type Function = unsafe extern "C" fn(*mut Pe, *const Word) -> u64;
     let arguments = pe.registers.window().as_ptr();
-    // SAFETY: a published entrance has this type and was made for the signature of the function, and
-    // both live as long as the machine. Nothing else uses the PE until the call returns.
-    unsafe { mem::transmute::<usize, Entrance>(code.entrance())(pe, code.function(), arguments) };
+    // SAFETY: a door has this type, reads as many arguments as its predicate has, and lives as long
+    // as the machine. Nothing else uses the PE until the call returns.
+    unsafe { mem::transmute::<usize, Function>(door.0.get())(pe, arguments) != 0 }
 }
 
 pub extern "C" fn refill(pe: &mut Pe) {
@@ -99,10 +100,8 @@ pub extern "C" fn hand_over(pe: &mut Pe, why: Word, outputs: Positions, floats: 
 
 #[inline(never)]
 fn run_for_machine_code(pe: &mut Pe, why: Word, outputs: Positions) {
-    let registers = pe.registers.window();
-    for position in 0..pe.image.route(pe.site).arity {
-        registers.set(Reg(position), pe.native.cells[position as usize]);
-    }
+    let arguments = &pe.native.cells[..pe.image.route(pe.site).arity as usize];
+    pe.registers.window().set_arguments(arguments.iter().copied());
     let mut variables = [Word::default(); MAX_OUTPUTS];
     for (variable, position) in variables.iter_mut().zip(outputs.iter()) {
         *variable = pe.native.cells[position];

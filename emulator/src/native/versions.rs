@@ -1,6 +1,7 @@
 //! The compiled versions of each predicate. PEs read them without a lock; the compiler, which one
 //! PE at a time holds, only ever adds to them.
 
+use std::num::NonZero;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{Acquire, Release};
 use std::sync::{Mutex, MutexGuard, OnceLock};
@@ -18,39 +19,30 @@ pub struct Version {
     pub signature: Signature,
     /// The address of its function, or zero. Machine code reads it too.
     pub code: AtomicUsize,
-    /// The address of the function through which Rust calls `code`.
-    entrance: AtomicUsize,
+    door: OnceLock<Door>,
 }
 
+/// The address of a function through which Rust runs a goal by one version, if the goal fits that.
+#[derive(Clone, Copy)]
+pub struct Door(pub(super) NonZero<usize>);
+
 impl Version {
-    /// Release pairs with the Acquire in `compiled`, and with the load in machine code.
-    pub fn publish(&self, entrance: usize, code: usize) {
-        self.entrance.store(entrance, Release);
+    /// Release pairs with the load in machine code.
+    pub fn publish(&self, code: usize) {
         self.code.store(code, Release);
     }
 
-    /// `None` until it is compiled.
-    #[inline(always)]
-    pub fn compiled(&self) -> Option<Code> {
-        let function = self.code.load(Acquire);
-        (function != 0).then(|| Code { entrance: self.entrance.load(Acquire), function })
-    }
-}
-
-/// The addresses of a compiled version.
-#[derive(Clone, Copy)]
-pub struct Code {
-    entrance: usize,
-    function: usize,
-}
-
-impl Code {
-    pub fn entrance(self) -> usize {
-        self.entrance
+    pub fn is_compiled(&self) -> bool {
+        self.code.load(Acquire) != 0
     }
 
-    pub fn function(self) -> usize {
-        self.function
+    pub fn open(&self, door: usize) {
+        self.door.get_or_init(|| Door(NonZero::new(door).expect("code has an address")));
+    }
+
+    #[inline]
+    pub fn door(&self) -> Option<Door> {
+        self.door.get().copied()
     }
 }
 
@@ -69,8 +61,7 @@ impl Versions {
     /// takes any goal, so only that one is never refused.
     pub fn request(&self, signature: Signature) -> Option<&Version> {
         let room = MAX_VERSIONS - usize::from(signature != Signature::default());
-        let new =
-            || Version { signature, code: AtomicUsize::new(0), entrance: AtomicUsize::new(0) };
+        let new = || Version { signature, code: AtomicUsize::new(0), door: OnceLock::new() };
         let mut versions = self.slots[..room].iter().map(|slot| slot.get_or_init(new));
         versions.find(|version| version.signature == signature)
     }

@@ -103,6 +103,7 @@ impl Pe<'_> {
             let pause = EAGER_SLICE << self.sharing.empty_handed.min(LONGEST_PAUSE.ilog2());
             self.sharing.looks_at = self.steps + pause.min(LONGEST_PAUSE);
         }
+        let mut premature = Vec::new();
         for _ in 0..TRIES {
             if self.heap.stack().frames < 2 || activity.idle_pes() == 0 {
                 break;
@@ -115,6 +116,10 @@ impl Pe<'_> {
             {
                 continue;
             }
+            if self.is_premature() {
+                premature.push(goal);
+                continue;
+            }
             self.give(goal);
             let last_gift = Some((self.id, self.steps));
             self.sharing = Sharing { gave_at: self.steps, last_gift, ..Sharing::default() };
@@ -122,6 +127,9 @@ impl Pe<'_> {
                 break;
             }
         }
+        let stack = self.heap.stack();
+        stack.frames += premature.len();
+        premature.into_iter().rev().for_each(|goal| stack.push_oldest(goal.0));
         self.settle().map(|()| self.start_slice(0))
     }
 

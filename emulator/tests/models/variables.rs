@@ -61,29 +61,36 @@ impl Goal {
 
 /// Binds a variable, unless that has been done. Returns how many goals it woke.
 fn bind(variable: Word, value: Word) -> Option<usize> {
-    let (mut hooks, mut woken) = (cell::bind(variable.addr(), value)?, 0);
+    cell::bind(variable.addr(), value).map(wake)
+}
+
+fn wake(mut hooks: Word) -> usize {
+    let mut woken = 0;
     while hooks != Word::UNBOUND {
         let record = hooks.addr().get();
         assert_eq!(record.field(1), VALUE, "the record was not published");
         woken += usize::from(claim(record, false));
         hooks = hooks.addr().add(1).get();
     }
-    Some(woken)
+    woken
 }
 
 /// Unifies variables and integers. Returns how many goals it woke, or `None` if they differ.
 fn unify(left: Word, right: Word) -> Option<usize> {
     loop {
         let (left, right) = (deref(left), deref(right));
-        let (variable, value) = match (left.is(Tag::Variable), right.is(Tag::Variable)) {
+        let woken = match (left.is(Tag::Variable), right.is(Tag::Variable)) {
             _ if left == right => return Some(0),
             (false, false) => return None,
-            (true, false) => (left, right),
-            (false, true) => (right, left),
-            (true, true) => cell::join_order(left, right),
+            (true, false) => bind(left, right),
+            (false, true) => bind(right, left),
+            (true, true) => {
+                cell::join(left, right, |cell, seen, to| cell.compare_exchange(seen, to).is_ok())
+                    .map(wake)
+            }
         };
-        if let Some(woken) = bind(variable, value) {
-            return Some(woken);
+        if woken.is_some() {
+            return woken;
         }
     }
 }
@@ -168,4 +175,20 @@ fn variable_against_variable_keeps_the_value_and_the_waiting_goal() {
         let others = joiners.map(|joiner| joiner.join().unwrap().unwrap());
         assert_eq!((woken + others[0] + others[1], deref(x), deref(y)), (1, VALUE, VALUE));
     });
+}
+
+/// The hook changes which of the two ranks higher.
+#[test]
+fn a_hook_during_two_joins_makes_no_cycle() {
+    for hooked in 0..2 {
+        model(Some(3), move || {
+            let mut heap = Heap::default();
+            let ([x, y], goal) = (heap.variables(), heap.goal());
+            let joiners = [(x, y), (y, x)].map(|(left, right)| spawn(move || unify(left, right)));
+            let late = usize::from(goal.suspend(&[[x, y][hooked]]));
+            let woken = joiners.map(|joiner| joiner.join().unwrap().unwrap());
+            assert_eq!(deref(x), deref(y));
+            assert_eq!(late + woken[0] + woken[1] + unify(x, VALUE).unwrap(), 1);
+        });
+    }
 }

@@ -1,7 +1,7 @@
 //! Making terms, and binding variables.
 
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value};
+use cranelift_codegen::ir::{Block, InstBuilder, MemFlagsData, Value};
 use fghc_compiler::code::SiteId;
 use fghc_gc::{Header, Tag, Word};
 
@@ -77,8 +77,17 @@ impl Translator<'_, '_, '_> {
         self.put_float(&mut room, value)
     }
 
-    /// Binds a private variable that nothing waits for here, and leaves the rest to the runtime.
     pub fn unify(&mut self, left: Term, right: Term, site: SiteId) {
+        let (sides, done) = self.bind_if_easy(left, right);
+        let site = self.number(site.0 as usize);
+        self.detour(runtime::unify as *const (), &[sides[0], sides[1], site]);
+        self.jump(done, &[]);
+        self.go_on_in(done);
+    }
+
+    /// Binds a private variable that nothing waits for, and leaves for the block that it returns
+    /// with the two words. Goes on in every other case.
+    pub fn bind_if_easy(&mut self, left: Term, right: Term) -> ([Value; 2], Block) {
         let sides = [self.word(left), self.word(right)];
         let (slow, done) = (self.cold_block(), self.b.create_block());
         let is_swapped = left.known() != Known::Nothing;
@@ -104,10 +113,7 @@ impl Translator<'_, '_, '_> {
         self.jump(done, &[]);
 
         self.go_on_in(slow);
-        let site = self.number(site.0 as usize);
-        self.detour(runtime::unify as *const (), &[sides[0], sides[1], site]);
-        self.jump(done, &[]);
-        self.go_on_in(done);
+        (sides, done)
     }
 
     /// Whether the variable of this cell is unbound, with no goal waiting for it.

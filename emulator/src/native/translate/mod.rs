@@ -14,11 +14,12 @@
 mod arrays;
 mod body;
 mod call;
+pub mod detour;
+mod door;
 mod guard;
 mod heap;
 mod numbers;
 mod operations;
-pub mod stubs;
 mod switch;
 mod term;
 
@@ -38,6 +39,7 @@ use fghc_compiler::code::SiteId;
 use fghc_gc::Word;
 use rustc_hash::FxHashMap;
 
+pub use self::door::door;
 use self::guard::{Exit, Registers};
 pub use self::operations::is_inline;
 use self::term::{Escapes, Known, Term};
@@ -65,20 +67,25 @@ pub fn convention(arity: usize, signature: Signature) -> ir::Signature {
 
 pub fn version(batch: &mut Batch, goal: Goal) -> io::Result<Function> {
     let mut wants_threading = false;
-    let function = build(batch, goal, |translator, arguments| {
-        translator.predicate(arguments, false)?;
-        wants_threading = translator.wants_threading;
-        Ok(())
-    })?;
+    let function =
+        build(batch, goal, convention(goal.arity, goal.signature), |translator, arguments| {
+            translator.predicate(arguments, false)?;
+            wants_threading = translator.wants_threading;
+            Ok(())
+        })?;
     match wants_threading {
-        true => build(batch, goal, |translator, arguments| translator.predicate(arguments, true)),
+        true => {
+            build(batch, goal, convention(goal.arity, goal.signature), |translator, arguments| {
+                translator.predicate(arguments, true)
+            })
+        }
         false => Ok(function),
     }
 }
 
 /// A version that leaves every goal to the emulator.
 pub fn stand_in(batch: &mut Batch, goal: Goal) -> io::Result<Function> {
-    build(batch, goal, |translator, arguments| {
+    build(batch, goal, convention(goal.arity, goal.signature), |translator, arguments| {
         let why = translator.constant(reason::EMULATE);
         translator.hand_over_own(&arguments, why);
         Ok(())
@@ -88,9 +95,9 @@ pub fn stand_in(batch: &mut Batch, goal: Goal) -> io::Result<Function> {
 fn build(
     batch: &mut Batch,
     goal: Goal,
+    convention: ir::Signature,
     fill: impl FnOnce(&mut Translator, Vec<Value>) -> io::Result<()>,
 ) -> io::Result<Function> {
-    let convention = convention(goal.arity, goal.signature);
     let mut function = Function::with_name_signature(UserFuncName::default(), convention);
     let mut context = FunctionBuilderContext::new();
     let mut b = FunctionBuilder::new(&mut function, &mut context);
@@ -370,7 +377,7 @@ impl Translator<'_, '_, '_> {
     fn detour(&mut self, function: *const (), arguments: &[Value]) {
         let mut all = vec![self.number(function as usize)];
         all.extend(arguments);
-        all.resize(1 + stubs::DETOUR_ARGUMENTS, all[0]);
+        all.resize(1 + detour::ARGUMENTS, all[0]);
         let detour = self.import(self.detour);
         self.b.ins().call(detour, &all);
         self.reload();
