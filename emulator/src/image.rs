@@ -34,6 +34,8 @@ pub struct Route {
     pub arity: u32,
     /// Whether the site is the first goal of a body, and calls the predicate that it is in.
     pub is_recursive: bool,
+    /// Whether, besides, that predicate binds list cells and calls no other.
+    pub builds_stream: bool,
     /// Whether the goal is a built-in stream, which runs as soon as it is woken.
     pub is_service: bool,
 }
@@ -69,19 +71,21 @@ impl Image {
                 Target::Unification => (Action::None, site.owner, 2),
             };
             let is_service = matches!(action, Action::Primitive(primitive) if primitive.is_service);
-            Route { action, predicate, arity, is_recursive: false, is_service }
+            Route {
+                action,
+                predicate,
+                arity,
+                is_recursive: false,
+                builds_stream: false,
+                is_service,
+            }
         };
         let primitive_site = |predicate: &fghc_compiler::code::Predicate| match predicate.origin {
             Origin::Primitive(index) => Some((primitive(index), predicate.site)),
             _ => None,
         };
         let mut routes: Vec<_> = program.sites.iter().map(route).collect();
-        for instruction in &program.instructions {
-            if let Instruction::Execute { site, .. } = *instruction {
-                let route = &mut routes[site.0 as usize];
-                route.is_recursive = route.predicate == program.site(site).owner;
-            }
-        }
+        mark_loops(&program, &mut routes);
         let constants = program.constants.iter().map(|constant| build_constant(constant, heap));
         let mut image = Self {
             merger_site: SiteId(0),
@@ -105,6 +109,28 @@ impl Image {
         let is_it = |(other, _): &&(&Primitive, SiteId)| other.is(primitive);
         let found = self.primitive_sites.iter().find(is_it);
         found.expect("every primitive is listed in the library, and so linked").1
+    }
+}
+
+fn mark_loops(program: &Program, routes: &mut [Route]) {
+    for predicate in &program.predicates {
+        let (mut loops, mut binds_cells, mut calls_others) = (Vec::new(), false, false);
+        for at in predicate.code.clone() {
+            match program.instructions[at as usize] {
+                Instruction::GetListValue { .. } => binds_cells = true,
+                Instruction::Execute { site, entry, .. } if entry.0 == predicate.code.start => {
+                    loops.push(site)
+                }
+                Instruction::Execute { .. } | Instruction::EnqueueGoal { .. } => {
+                    calls_others = true
+                }
+                _ => {}
+            }
+        }
+        for site in loops {
+            let route = &mut routes[site.0 as usize];
+            (route.is_recursive, route.builds_stream) = (true, binds_cells && !calls_others);
+        }
     }
 }
 

@@ -138,6 +138,16 @@ impl Pe<'_> {
         self.site = goal.site();
     }
 
+    /// The sites of the goals of the present level, newest first.
+    pub fn queued_sites(&mut self) -> impl Iterator<Item = SiteId> {
+        let mut words = self.heap.stack().words();
+        std::iter::from_fn(move || {
+            let end = *words.last()?;
+            words = &words[..words.len() - Fence::words_of(end)];
+            Some(if end.is(Tag::Object) { Record(end).site() } else { Fence(end).site() })
+        })
+    }
+
     /// Takes the oldest goal of the present level, which has one.
     pub fn take_oldest(&mut self) -> Record {
         let words = self.heap.stack().words();

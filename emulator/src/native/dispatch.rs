@@ -30,7 +30,7 @@ pub struct Context {
     withheld: i64,
     is_unwinding: bool,
     pub(super) has_halted: bool,
-    pub(super) refills: u64,
+    refills: u64,
     stack_floor: usize,
     pub(super) profiles: Vec<Profile>,
     /// For each predicate, the door that this PE tries first.
@@ -66,7 +66,7 @@ impl<'m> Pe<'m> {
         self.native.profiles.resize(predicates, Profile::default());
         self.native.doors.resize(predicates, None);
         self.native.stack_floor = stack_position().saturating_sub(DEEPEST_STACK);
-        self.native.refills = REFILLS;
+        self.native.refills = if self.steps < STEPS_IN_EXACT_ORDER { 0 } else { REFILLS };
         while self.heap.countdown > 0
             && let Some(fence) = self.next_goal()?
         {

@@ -30,7 +30,6 @@ pub mod offset {
     pub const PRIVATE_START: i32 = (HEAP + Mutator::PRIVATE_START_OFFSET) as i32;
     pub const PRIVATE_BYTES: i32 = (HEAP + Mutator::PRIVATE_BYTES_OFFSET) as i32;
     pub const SITE: i32 = offset_of!(Pe, site) as i32;
-    pub const REFILLS: i32 = offset_of!(Pe, native.refills) as i32;
     pub const UNCOUNTED: i32 = offset_of!(Pe, uncounted) as i32;
 
     pub const fn cell(index: usize) -> i32 {

@@ -6,6 +6,8 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
+use fghc_compiler::code::{Site, SiteId};
+
 use crate::image::Action;
 use crate::interpreter::{Flow, PROBE};
 use crate::options::Scheduler;
@@ -96,6 +98,25 @@ impl Pe<'_> {
         }
     }
 
+    /// How many of the newest goals stay here. If the newest is a loop that does little but build a
+    /// list, the rest of the body that called it waits for the end. Begun on a part of the list, a
+    /// recursion would turn into a tree of waiting goals, through which the rest then trickles.
+    fn goals_to_keep(&mut self) -> usize {
+        let image = self.image;
+        let mut sites = self.queued_sites();
+        if !sites.next().is_some_and(|newest| image.route(newest).builds_stream) {
+            return 1;
+        }
+        let mut last: Option<&Site> = None;
+        let follows = |&site: &SiteId| {
+            let (site, start) =
+                (image.program.site(site), |site: &Site| site.span.map(|span| span.start));
+            last.replace(site)
+                .is_none_or(|last| last.owner == site.owner && start(last) < start(site))
+        };
+        1 + sites.take_while(follows).take(TRIES).count()
+    }
+
     fn share_on_demand(&mut self) -> Result<(), Halt> {
         let activity = &self.machine.exchange.activity;
         self.sharing.empty_handed = self.sharing.empty_handed.saturating_add(1);
@@ -103,9 +124,9 @@ impl Pe<'_> {
             let pause = EAGER_SLICE << self.sharing.empty_handed.min(LONGEST_PAUSE.ilog2());
             self.sharing.looks_at = self.steps + pause.min(LONGEST_PAUSE);
         }
-        let mut premature = Vec::new();
+        let (kept, mut premature) = (self.goals_to_keep(), Vec::new());
         for _ in 0..TRIES {
-            if self.heap.stack().frames < 2 || activity.idle_pes() == 0 {
+            if self.heap.stack().frames <= kept || activity.idle_pes() == 0 {
                 break;
             }
             let goal = self.take_oldest();

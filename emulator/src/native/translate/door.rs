@@ -75,8 +75,7 @@ impl Translator<'_, '_, '_> {
         }
     }
 
-    /// The term, as an unbound variable. A goal may wait for it only if it `is_stream`, and then
-    /// the version soon returns what it has.
+    /// The term, as an unbound variable. A goal may wait for it only if it `is_stream`.
     fn require_output(&mut self, term: Term, is_stream: bool) -> Value {
         let ((test, parameters), next) = (self.meeting(1), self.b.create_block());
         let (word, variable) = (self.word(term), parameters[0]);
@@ -88,15 +87,9 @@ impl Translator<'_, '_, '_> {
         let content = self.load_shared(cell);
         let is_free = self.b.ins().icmp_imm_s(IntCC::Equal, content, Word::UNBOUND.bits() as i64);
         self.leave_if(is_free, next);
-        let (is_bound, awaited) = (self.lacks_tag(content, Tag::Hook), self.b.create_block());
+        let is_bound = self.lacks_tag(content, Tag::Hook);
+        let awaited = if is_stream { next } else { self.escape(Escape::Stalled) };
         self.b.ins().brif(is_bound, test, &[content.into()], awaited, &[]);
-        self.go_on_in(awaited);
-        let onward = if is_stream { next } else { self.escape(Escape::Stalled) };
-        if is_stream {
-            let one = self.number(1);
-            self.store_in_pe(offset::REFILLS, one);
-        }
-        self.jump(onward, &[]);
         self.go_on_in(next);
         variable
     }
