@@ -49,6 +49,8 @@ pub struct Policy {
     nursery_ceiling: usize,
     nursery: usize,
     quiet_minors: u32,
+    /// Words traced with a nursery of this size.
+    traced: usize,
     minors_since_major: u64,
     /// A major collection is due when this much is occupied.
     major_at: usize,
@@ -73,6 +75,7 @@ impl Policy {
             nursery_ceiling,
             nursery: nursery.clamp(1, nursery_ceiling),
             quiet_minors: 0,
+            traced: 0,
             minors_since_major: 0,
             major_at: 0,
             last_minor: Outcome::default(),
@@ -153,14 +156,18 @@ impl Policy {
     fn adapt_nursery(&mut self, outcome: Outcome) {
         let is_quiet = outcome.traced * SHRINK_BELOW < outcome.allocated;
         self.quiet_minors = if is_quiet { self.quiet_minors + 1 } else { 0 };
-        let wanted = if outcome.traced * GROW_ABOVE > outcome.allocated {
-            self.nursery * 2
-        } else if self.quiet_minors >= SHRINK_AFTER {
-            self.quiet_minors = 0;
-            self.nursery / 2
-        } else {
-            self.nursery
-        };
+        self.traced += outcome.traced;
+        // Fresh memory has its price too, which a short run would not earn back.
+        let wanted =
+            if outcome.traced * GROW_ABOVE > outcome.allocated && self.traced * 4 >= self.nursery {
+                self.traced = 0;
+                self.nursery * 2
+            } else if self.quiet_minors >= SHRINK_AFTER {
+                self.quiet_minors = 0;
+                self.nursery / 2
+            } else {
+                self.nursery
+            };
         let largest = (LARGEST_NURSERIES / outcome.mutators.max(1)).max(BLOCK_WORDS);
         self.resize_nursery(wanted.max(SMALLEST_NURSERY).min(largest));
     }
@@ -214,7 +221,7 @@ mod tests {
     #[test]
     fn nursery_grows_with_survival_and_shrinks_without() {
         let mut policy = policy(Config::default());
-        (0..20).for_each(|_| policy.after_minor(surviving(MEGABYTE / 4)));
+        (0..50).for_each(|_| policy.after_minor(surviving(MEGABYTE / 4)));
         assert_eq!(policy.nursery_words(), LARGEST_NURSERIES);
         (0..100).for_each(|_| policy.after_minor(surviving(0)));
         assert_eq!(policy.nursery_words(), SMALLEST_NURSERY);

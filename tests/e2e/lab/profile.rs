@@ -114,7 +114,9 @@ fn promotion_is_what_the_real_collector_does() {
     for goal in ["hold(10000, 90000, _S, _S)", "fill(6000, 60000, _S, _S)", "keep(50000, [])"] {
         let bench = profile(goal, "");
         for threshold in [0, 8192, 32_768] {
-            let flags = format!("-p 1 --engine emulator --gc mark-sweep --nursery 2Kw --threshold {threshold}w");
+            let flags = format!(
+                "-p 1 --engine emulator --gc mark-sweep --nursery 2Kw --threshold {threshold}w"
+            );
             let real = Fghc::source(PROGRAMS).goal(goal).flags(flags).succeeds();
             let rate =
                 real.count("/gc/words_promoted") as f64 / real.count("/words_allocated") as f64;
