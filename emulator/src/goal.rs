@@ -60,6 +60,17 @@ impl Record {
     /// Words besides the arguments.
     pub const OVERHEAD: usize = 3;
 
+    /// The states of waiting goals that can be woken the short way: one that machine code has
+    /// suspended, and an input of a merger.
+    pub const OF_MACHINE_CODE: Word = waiter::on_one(0);
+    pub const OF_MERGER: Word = waiter::on_one(1);
+    /// Where the priority begins, in the integer that holds it and the site.
+    pub const PRIORITY_SHIFT: u32 = 30;
+
+    pub const fn header(arity: usize) -> Header {
+        Header::new(Kind::Goal, 0, 2 + arity)
+    }
+
     /// A record that is not waiting.
     #[inline(always)]
     pub fn new(
@@ -69,9 +80,11 @@ impl Record {
         arguments: impl ExactSizeIterator<Item = Word>,
     ) -> Self {
         let start = heap.allocate(Self::OVERHEAD + arguments.len());
-        start.set(Header::new(Kind::Goal, 0, 2 + arguments.len()).word());
+        start.set(Self::header(arguments.len()).word());
         start.add(1).set(waiter::CLAIMED);
-        start.add(2).set(Word::integer(i64::from(site.0) | i64::from(priority) << 30));
+        start
+            .add(2)
+            .set(Word::integer(i64::from(site.0) | i64::from(priority) << Self::PRIORITY_SHIFT));
         arguments.enumerate().for_each(|(index, word)| start.add(Self::OVERHEAD + index).set(word));
         Self(Word::pointer(Tag::Object, start))
     }
@@ -83,7 +96,7 @@ impl Record {
 
     #[inline(always)]
     pub fn priority(self) -> u32 {
-        (self.0.field(1).value() >> 30) as u32
+        (self.0.field(1).value() >> Self::PRIORITY_SHIFT) as u32
     }
 
     #[inline(always)]

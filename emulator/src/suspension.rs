@@ -47,7 +47,12 @@ impl Pe<'_> {
     /// As `suspend`, with this variable for the only reason.
     #[inline(always)]
     pub fn suspend_on(&mut self, record: Record, variable: Word, is_goal: bool) {
-        self.start_waiting(record, waiter::ON_ONE, is_goal);
+        let is_merger = !is_goal && record.site() == self.image.merger_site;
+        self.start_waiting(
+            record,
+            if is_merger { Record::OF_MERGER } else { waiter::ON_ONE },
+            is_goal,
+        );
         self.hook(record, variable);
     }
 
@@ -130,7 +135,7 @@ impl Pe<'_> {
     }
 
     #[inline(always)]
-    fn unsettle(&mut self) {
+    pub fn unsettle(&mut self) {
         if !mem::replace(&mut self.is_unsettled, true) {
             self.stretch = STRETCH;
         }

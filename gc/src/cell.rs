@@ -28,6 +28,11 @@ pub mod waiter {
     /// Hooked on one variable, so only one binder can find it.
     pub const ON_ONE: Word = Word::integer(1);
     pub const ON_SEVERAL: Word = Word::integer(2);
+
+    /// As `ON_ONE`, with a mark by which the owner knows a kind of goal.
+    pub const fn on_one(mark: u8) -> Word {
+        Word::integer(3 + mark as i64)
+    }
 }
 
 /// Follows bound variables to a value or to an unbound variable.

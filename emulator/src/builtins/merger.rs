@@ -51,13 +51,20 @@ impl Pe<'_> {
             return Ok(false);
         }
         self.spend(2);
-        let end = self.heap.variable();
-        let cell = self.heap.list(message, end);
-        let tail = self.heap.swap(state.slot(TAIL), end);
-        self.unify(tail, cell, SiteId(origin.value() as u32))?;
+        let (tail, cell, site) = self.append_to_output(goal, message);
+        self.unify(tail, cell, site)?;
         let next = self.record(goal.site(), [rest, state, origin].into_iter());
         self.suspend_on(next, rest, false);
         Ok(true)
+    }
+
+    /// Claims the next place in the output. Returns the unification that puts the message there.
+    #[inline(always)]
+    pub fn append_to_output(&mut self, input: Record, message: Word) -> (Word, Word, SiteId) {
+        let end = self.heap.variable();
+        let cell = self.heap.list(message, end);
+        let tail = self.heap.swap(input.argument(1).get().slot(TAIL), end);
+        (tail, cell, SiteId(input.argument(2).get().value() as u32))
     }
 
     /// Returns how many inputs are open afterwards.

@@ -8,6 +8,7 @@ use fghc_gc::Word;
 use super::habit::Profile;
 use super::runtime::{self, CELLS};
 use super::versions::{Door, Tier};
+use super::waiting::Suspended;
 use crate::goal::Fence;
 use crate::image::{Action, Route};
 use crate::interpreter::{Flow, SINGLE};
@@ -31,6 +32,7 @@ pub struct Context {
     is_unwinding: bool,
     pub(super) has_halted: bool,
     refills: u64,
+    pub(super) suspended: Suspended,
     stack_floor: usize,
     pub(super) profiles: Vec<Profile>,
     /// For each predicate, the door that this PE tries first.
@@ -46,6 +48,7 @@ impl Default for Context {
             is_unwinding: false,
             has_halted: false,
             refills: 0,
+            suspended: Suspended::default(),
             stack_floor: 0,
             profiles: Vec::new(),
             doors: Vec::new(),
@@ -66,7 +69,16 @@ impl<'m> Pe<'m> {
         self.native.profiles.resize(predicates, Profile::default());
         self.native.doors.resize(predicates, None);
         self.native.stack_floor = stack_position().saturating_sub(DEEPEST_STACK);
-        self.native.refills = if self.steps < STEPS_IN_EXACT_ORDER { 0 } else { REFILLS };
+        let is_long_run = self.steps >= STEPS_IN_EXACT_ORDER;
+        self.native.refills = if is_long_run { REFILLS } else { 0 };
+        self.count_suspended(is_long_run);
+        let result = self.run_goals(tier);
+        self.count_suspended(false);
+        result
+    }
+
+    #[inline(always)]
+    fn run_goals(&mut self, tier: &'m Tier) -> Result<(), Halt> {
         while self.heap.countdown > 0
             && let Some(fence) = self.next_goal()?
         {
@@ -106,6 +118,9 @@ impl<'m> Pe<'m> {
             self.image.route(self.site)
         {
             let may_enter = !mem::take(&mut emulate) && !self.must_give_way();
+            if !may_enter && tier.versions(predicate).is_none() {
+                self.warm_up(tier, predicate);
+            }
             if may_enter && self.try_machine_code(tier, predicate)
                 || self.interpret::<SINGLE>(entry)? == Flow::Proceed
             {

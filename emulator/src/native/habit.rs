@@ -22,6 +22,7 @@ pub struct Profile {
     /// Goals that found no version of their own.
     pub heat: u32,
     bound: Positions,
+    unbound: Positions,
     no_integers: Positions,
     no_floats: Positions,
 }
@@ -31,7 +32,9 @@ impl Profile {
     pub fn sample(&mut self, arguments: &[Word]) {
         for (position, &argument) in arguments.iter().enumerate() {
             let term = deref(argument);
-            if !term.is(Tag::Variable) {
+            if term.is(Tag::Variable) {
+                self.unbound.add(position);
+            } else {
                 self.bound.add(position);
                 if !term.is(Tag::Integer) {
                     self.no_integers.add(position);
@@ -53,6 +56,8 @@ pub struct Habit {
     pub results: Positions,
     /// The results to which a loop that calls nothing else writes a stream.
     pub streams: Positions,
+    /// A guard reads them, and goals were seen to come with them unbound.
+    pub awaited: Positions,
     pub integers: Positions,
     pub floats: Positions,
 }
@@ -71,6 +76,7 @@ impl Habit {
             is_compilable: survey.is_compilable,
             outputs,
             results,
+            awaited: Positions(survey.tests.0 & profile.unbound.0),
             streams: Positions(survey.streams.0 & results.0),
             integers: survey.integers.without(others.with(survey.floats).with(profile.no_integers)),
             floats: survey.floats.without(others.with(survey.integers).with(profile.no_floats)),

@@ -15,6 +15,7 @@
 //! | --- | --- |
 //! | `dispatch` | From the queue into machine code, and back to the emulator |
 //! | `warming` | Counting goals until their predicate is hot |
+//! | `waiting` | The short ways to suspend and to wake |
 //! | `runtime` | The functions that machine code calls |
 //! | `habit`, `usage`, `prospects` | What a predicate does with its arguments, registers and goals |
 //! | `versions` | The compiled versions, read without a lock |
@@ -32,6 +33,7 @@ mod signature;
 mod translate;
 mod usage;
 mod versions;
+mod waiting;
 mod warming;
 
 pub use dispatch::Context;

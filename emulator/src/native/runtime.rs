@@ -30,6 +30,9 @@ pub mod offset {
     pub const PRIVATE_START: i32 = (HEAP + Mutator::PRIVATE_START_OFFSET) as i32;
     pub const PRIVATE_BYTES: i32 = (HEAP + Mutator::PRIVATE_BYTES_OFFSET) as i32;
     pub const SITE: i32 = offset_of!(Pe, site) as i32;
+    pub const PRIORITY: i32 = offset_of!(Pe, priority) as i32;
+    pub const SUSPENDED: i32 = offset_of!(Pe, native.suspended.goals) as i32;
+    pub const ROOM_TO_SUSPEND: i32 = offset_of!(Pe, native.suspended.room) as i32;
     pub const UNCOUNTED: i32 = offset_of!(Pe, uncounted) as i32;
 
     pub const fn cell(index: usize) -> i32 {
@@ -89,6 +92,7 @@ pub extern "C" fn hand_over(pe: &mut Pe, why: Word, outputs: Positions, floats: 
     let arguments = &pe.native.cells[..pe.image.route(pe.site).arity as usize];
     pe.control_words += (Record::OVERHEAD + arguments.len()) as u64;
     let record = Record::new(&mut pe.heap, pe.site, pe.priority, arguments.iter().copied());
+    pe.make_room_to_suspend();
     pe.spend(1);
     pe.suspend_on(record, why, true);
     pe.resume_machine_code(Ok(()));
@@ -120,8 +124,17 @@ fn run_for_machine_code(pe: &mut Pe, why: Word, outputs: Positions) {
 }
 
 pub extern "C" fn unify(pe: &mut Pe, left: Word, right: Word, site: u64) {
-    if !pe.native.has_halted {
-        let result = pe.unify(left, right, SiteId(site as u32));
+    if !pe.bind_and_wake(left, right) {
+        unify_or_merge(pe, left, right, site);
+    }
+}
+
+#[inline(never)]
+extern "C" fn unify_or_merge(pe: &mut Pe, left: Word, right: Word, site: u64) {
+    let given = (left, right, SiteId(site as u32));
+    let (left, right, site) = pe.bind_and_merge(left, right).unwrap_or(given);
+    if !pe.bind_and_wake(left, right) && !pe.native.has_halted {
+        let result = pe.unify(left, right, site);
         pe.resume_machine_code(result);
     }
 }

@@ -46,7 +46,7 @@ impl Pe<'_> {
 
     /// Learns from a goal of a predicate that has no habit yet, and settles that once it is hot.
     #[inline]
-    fn warm_up<'t>(&mut self, tier: &'t Tier, id: PredicateId) -> Option<&'t Versions> {
+    pub(super) fn warm_up<'t>(&mut self, tier: &'t Tier, id: PredicateId) -> Option<&'t Versions> {
         let heat = self.heat(id);
         if heat <= FIRST_GOALS || heat.is_multiple_of(SAMPLE_EVERY) {
             let arguments = self.registers.arguments(self.image.route(self.site).arity as usize);

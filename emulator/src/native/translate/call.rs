@@ -9,7 +9,7 @@ use fghc_compiler::code::SiteId;
 use fghc_gc::{Kind, Tag, Word};
 
 use super::body::Body;
-use super::guard::Registers;
+use super::guard::{Registers, Tree};
 use super::term::{Escape, Known, Term};
 use super::{Goal, Threads, Translator, convention, words};
 use crate::native::compile::Callee;
@@ -289,7 +289,8 @@ impl<'a> Translator<'_, '_, 'a> {
             return false;
         }
         let prospects = Prospects::new(&self.image.program, id);
-        prospects.never_calls()
+        // Only a function of its own suspends a goal quickly.
+        prospects.never_calls() && self.batch.versions(id).habit.awaited.is_empty()
             || id == self.own.predicate
                 && prospects.is_tree
                 && prospects.leaf_tests <= MOST_LEAF_TESTS
@@ -303,8 +304,10 @@ impl<'a> Translator<'_, '_, 'a> {
         let mut registers = Registers::default();
         ready.fitted.iter().enumerate().for_each(|(position, &term)| registers.set(position, term));
         let prospects = Prospects::new(&self.image.program, goal.predicate);
-        let (clauses, exits) = self.guards(goal.predicate, registers, |at| prospects.must_call(at));
+        let Tree { clauses, exits, waits, .. } =
+            self.guards(goal.predicate, registers, |at| prospects.must_call(at));
         let mut rare: Vec<_> = exits.into_iter().map(|exit| exit.block).collect();
+        rare.extend(waits.into_iter().map(|wait| wait.block));
         let (mut calling, mut has_returned) = (Vec::new(), false);
         for clause in clauses {
             let plan = Plan::new(self.image, clause.at, goal.signature.outputs);

@@ -6,7 +6,9 @@ use std::io;
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
-use cranelift_codegen::ir::{AbiParam, Function, InstBuilder, MemFlagsData, Signature, Value};
+use cranelift_codegen::ir::{
+    AbiParam, Block, Function, InstBuilder, MemFlagsData, Signature, Value,
+};
 use cranelift_module::FuncId;
 use fghc_gc::{Tag, Word};
 
@@ -58,6 +60,7 @@ impl Translator<'_, '_, '_> {
         for (variable, value) in variables.into_iter().zip(self.b.inst_results(call).to_vec()) {
             let [left, right] = [variable, value].map(|word| Term::Word(word, Known::Nothing));
             let done = self.bind_if_easy(left, right).1;
+            self.join_if_easy(value, variable, done);
             let pe = self.pe();
             self.call_rust(runtime::unify as *const (), &[pe, variable, value, site], None);
             self.jump(done, &[]);
@@ -73,6 +76,21 @@ impl Translator<'_, '_, '_> {
             self.go_on_in(misfit);
             leave(self, 0);
         }
+    }
+
+    /// An output that is not known yet comes back as a new variable. This binds that to the old one.
+    fn join_if_easy(&mut self, new: Value, old: Value, done: Block) {
+        let other = self.cold_block();
+        let cell = self.require_free_and_private(new, other);
+        let old_cell = self.b.ins().iadd_imm_s(old, -(Tag::Variable as i64));
+        let content = self.load_shared(old_cell);
+        let (is_bound, is_same) =
+            (self.lacks_tag(content, Tag::Hook), self.b.ins().icmp(IntCC::Equal, new, old));
+        self.leave_if(is_bound, other);
+        self.leave_if(is_same, done);
+        self.b.ins().store(MemFlagsData::trusted(), old, cell, 0);
+        self.jump(done, &[]);
+        self.go_on_in(other);
     }
 
     /// The term, as an unbound variable. A goal may wait for it only if it `is_stream`.

@@ -60,13 +60,23 @@ impl Exit {
     }
 }
 
-/// The state of the walk through one tree.
+/// An empty block that is reached when a register is unbound, and other clauses are left to try.
+pub struct Wait {
+    pub block: Block,
+    pub registers: Registers,
+    pub register: Reg,
+    pub variable: Value,
+    pub next: Label,
+}
+
+/// The ends of the walk through one tree.
 #[derive(Default)]
 pub struct Tree {
     /// Empty blocks that lead to instructions not yet translated.
     edges: BTreeMap<Label, Vec<(Block, Registers)>>,
-    clauses: Vec<Clause>,
-    exits: Vec<Exit>,
+    pub clauses: Vec<Clause>,
+    pub exits: Vec<Exit>,
+    pub waits: Vec<Wait>,
 }
 
 impl Tree {
@@ -83,12 +93,22 @@ impl Translator<'_, '_, '_> {
         id: PredicateId,
         arguments: Registers,
         stop: impl Fn(u32) -> bool,
-    ) -> (Vec<Clause>, Vec<Exit>) {
+    ) -> Tree {
+        self.guards_from(id, Label(self.image.program.predicate(id).code.start), arguments, stop)
+    }
+
+    pub fn guards_from(
+        &mut self,
+        id: PredicateId,
+        start: Label,
+        arguments: Registers,
+        stop: impl Fn(u32) -> bool,
+    ) -> Tree {
         let predicate = self.image.program.predicate(id);
         let liveness = Liveness::new(&self.image.program, predicate.code.clone());
         let mut tree = Tree::default();
         self.escapes.are_distinct = true;
-        self.go_to(&mut tree, Label(predicate.code.start), arguments);
+        self.go_to(&mut tree, start, arguments);
         while let Some((Label(mut at), edges)) = tree.edges.pop_first() {
             let arity = predicate.signature.arity as usize;
             let mut registers =
@@ -109,7 +129,7 @@ impl Translator<'_, '_, '_> {
             }
         }
         self.escapes.are_distinct = false;
-        (tree.clauses, tree.exits)
+        tree
     }
 
     /// Ends the present block with a jump to a new one.
@@ -322,7 +342,11 @@ impl Translator<'_, '_, '_> {
                 let why = Term::Word(variable, Known::Nothing);
                 tree.exits.push(Exit { block, registers: registers.with(src, why), why });
             }
-            (Some(block), _) => tree.exits.push(emulate(block)),
+            (Some(block), Some((register, variable, next))) => {
+                let registers = registers.with(register, Term::Word(variable, Known::Nothing));
+                tree.waits.push(Wait { block, registers, register, variable, next });
+            }
+            (Some(block), None) => tree.exits.push(emulate(block)),
         }
         tree.exits.extend(self.escapes.take(Escape::Stalled).map(emulate));
     }

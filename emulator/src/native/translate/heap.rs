@@ -95,25 +95,31 @@ impl Translator<'_, '_, '_> {
             true => ([sides[1], sides[0]], left),
             false => (sides, right),
         };
-        let is_value = self.lacks_tag(variable, Tag::Variable);
-        self.leave_if(is_value, slow);
         if value_term.known() == Known::Nothing {
             let is_value = self.lacks_tag(value, Tag::Variable);
             self.leave_unless(is_value, slow);
         }
-        let cell = self.b.ins().iadd_imm_s(variable, -(Tag::Variable as i64));
-        let start = self.load_from_pe(offset::PRIVATE_START);
-        let (distance, size) =
-            (self.b.ins().isub(cell, start), self.load_from_pe(offset::PRIVATE_BYTES));
-        let is_private = self.b.ins().icmp(IntCC::UnsignedLessThan, distance, size);
-        self.leave_unless(is_private, slow);
-        let is_free = self.is_free(cell);
-        self.leave_unless(is_free, slow);
+        let cell = self.require_free_and_private(variable, slow);
         self.b.ins().store(MemFlagsData::trusted(), value, cell, 0);
         self.jump(done, &[]);
 
         self.go_on_in(slow);
         (sides, done)
+    }
+
+    /// The cell of a private variable that is unbound, with no goal waiting for it.
+    pub fn require_free_and_private(&mut self, word: Value, otherwise: Block) -> Value {
+        let is_value = self.lacks_tag(word, Tag::Variable);
+        self.leave_if(is_value, otherwise);
+        let cell = self.b.ins().iadd_imm_s(word, -(Tag::Variable as i64));
+        let start = self.load_from_pe(offset::PRIVATE_START);
+        let (distance, size) =
+            (self.b.ins().isub(cell, start), self.load_from_pe(offset::PRIVATE_BYTES));
+        let is_private = self.b.ins().icmp(IntCC::UnsignedLessThan, distance, size);
+        self.leave_unless(is_private, otherwise);
+        let is_free = self.is_free(cell);
+        self.leave_unless(is_free, otherwise);
+        cell
     }
 
     /// Whether the variable of this cell is unbound, with no goal waiting for it.

@@ -20,6 +20,7 @@ mod guard;
 mod heap;
 mod numbers;
 mod operations;
+mod suspend;
 mod switch;
 mod term;
 
@@ -40,7 +41,7 @@ use fghc_gc::Word;
 use rustc_hash::FxHashMap;
 
 pub use self::door::door;
-use self::guard::{Exit, Registers};
+use self::guard::{Exit, Registers, Tree};
 pub use self::operations::is_inline;
 use self::term::{Escapes, Known, Term};
 use super::compile::Batch;
@@ -178,7 +179,9 @@ impl Translator<'_, '_, '_> {
         let spill = self.cold_block();
         self.branch_on_countdown(start, spill);
         self.b.switch_to_block(start);
-        let (clauses, mut exits) = self.guards(self.own.predicate, registers.clone(), |_| false);
+        let Tree { clauses, mut exits, waits, .. } =
+            self.guards(self.own.predicate, registers.clone(), |_| false);
+        waits.into_iter().for_each(|wait| exits.extend(self.after_wait(wait)));
         exits.push(Exit::new(spill, registers, reason::DISPATCH));
 
         for clause in clauses {
@@ -197,6 +200,9 @@ impl Translator<'_, '_, '_> {
             self.jump(exit, &values);
         }
         self.b.switch_to_block(exit);
+        if !self.batch.versions(self.own.predicate).habit.awaited.is_empty() {
+            self.suspend_if_easy(&self.own_registers(&exit_arguments), why);
+        }
         self.hand_over_own(&exit_arguments, why);
         Ok(())
     }
