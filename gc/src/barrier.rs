@@ -127,7 +127,7 @@ impl Mutator {
     }
 
     /// Writes a cell, and returns what it held.
-    #[inline]
+    #[inline(always)]
     pub fn swap(&mut self, cell: Addr, word: Word) -> Word {
         if self.alone || self.is_private(cell) {
             let before = cell.get();

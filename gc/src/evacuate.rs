@@ -337,13 +337,21 @@ impl<'a> Tracer<'a> {
         for index in (1..=header.size()).rev() {
             let word = from.add(index).get();
             copy.add(index).set(word);
-            if word.is_pointer()
-                && let Some(later) = next.replace(slot.add(index))
-            {
-                self.grey.slots.push(later);
+            if word.is_pointer() && self.needs_tracing(word) {
+                word.addr().prefetch();
+                if let Some(later) = next.replace(slot.add(index)) {
+                    self.grey.slots.push(later);
+                }
             }
         }
         (copy, next)
+    }
+
+    /// Whether a cell that holds this pointer has to be changed or remembered.
+    #[inline(always)]
+    fn needs_tracing(&self, pointer: Word) -> bool {
+        let state = self.table.state(pointer.addr());
+        state.is_condemned() || state.is_young()
     }
 
     /// Copies an unbound variable or an object, of which there must be one copy only.

@@ -87,12 +87,35 @@ impl<'m> Pe<'m> {
                 continue;
             }
             let result = self.run_goal(tier, fence.is_for_emulator());
+            if result.is_ok() {
+                self.follow_wakes();
+            }
             if self.native.is_unwinding {
                 self.end_unwinding()?;
             }
             result?;
         }
         Ok(())
+    }
+
+    /// While each goal wakes just one other, runs that from its record, past the queue.
+    #[inline(always)]
+    fn follow_wakes(&mut self) {
+        while let [goal] = self.woken[..]
+            && !self.native.is_unwinding
+            && self.heap.countdown > 0
+            && self.services.is_empty()
+            && self.deferred.is_empty()
+            && goal.priority() == self.priority
+            && let route @ Route { action: Action::Code(_), .. } = self.image.route(goal.site())
+            && let Some(door) = self.native.doors[route.predicate.0 as usize]
+        {
+            self.woken.clear();
+            self.is_unsettled = false;
+            if !runtime::enter_with(self, door, goal) {
+                return self.schedule(goal);
+            }
+        }
     }
 
     #[inline]

@@ -62,8 +62,20 @@ pub mod answer {
 /// Runs the goal in the registers, and says so, if it fits this door of its predicate.
 #[inline(always)]
 pub fn enter(pe: &mut Pe, door: Door) -> bool {
-    type Function = unsafe extern "C" fn(*mut Pe, *const Word) -> u64;
     let arguments = pe.registers.window().as_ptr();
+    pass_through(pe, door, arguments)
+}
+
+/// The same, for the goal of a record.
+#[inline(always)]
+pub fn enter_with(pe: &mut Pe, door: Door, goal: Record) -> bool {
+    pe.site = goal.site();
+    pass_through(pe, door, std::ptr::with_exposed_provenance(goal.argument(0).bits() as usize))
+}
+
+#[inline(always)]
+fn pass_through(pe: &mut Pe, door: Door, arguments: *const Word) -> bool {
+    type Function = unsafe extern "C" fn(*mut Pe, *const Word) -> u64;
     // SAFETY: a door has this type, reads as many arguments as its predicate has, and lives as long
     // as the machine. Nothing else uses the PE until the call returns.
     unsafe { mem::transmute::<usize, Function>(door.0.get())(pe, arguments) != 0 }
@@ -124,16 +136,16 @@ fn run_for_machine_code(pe: &mut Pe, why: Word, outputs: Positions) {
 }
 
 pub extern "C" fn unify(pe: &mut Pe, left: Word, right: Word, site: u64) {
+    let given = (left, right, SiteId(site as u32));
+    let (left, right, site) = pe.bind_and_merge(left, right).unwrap_or(given);
     if !pe.bind_and_wake(left, right) {
-        unify_or_merge(pe, left, right, site);
+        unify_in_full(pe, left, right, site);
     }
 }
 
 #[inline(never)]
-extern "C" fn unify_or_merge(pe: &mut Pe, left: Word, right: Word, site: u64) {
-    let given = (left, right, SiteId(site as u32));
-    let (left, right, site) = pe.bind_and_merge(left, right).unwrap_or(given);
-    if !pe.bind_and_wake(left, right) && !pe.native.has_halted {
+fn unify_in_full(pe: &mut Pe, left: Word, right: Word, site: SiteId) {
+    if !pe.native.has_halted {
         let result = pe.unify(left, right, site);
         pe.resume_machine_code(result);
     }

@@ -80,7 +80,8 @@ impl Translator<'_, '_, '_> {
     pub fn unify(&mut self, left: Term, right: Term, site: SiteId) {
         let (sides, done) = self.bind_if_easy(left, right);
         let site = self.number(site.0 as usize);
-        self.detour(runtime::unify as *const (), &[sides[0], sides[1], site]);
+        // Where goals talk to each other this is no rare case, so it is no detour.
+        self.call_runtime(runtime::unify as *const (), &[sides[0], sides[1], site], None);
         self.jump(done, &[]);
         self.go_on_in(done);
     }

@@ -179,9 +179,9 @@ impl Translator<'_, '_, '_> {
         let spill = self.cold_block();
         self.branch_on_countdown(start, spill);
         self.b.switch_to_block(start);
-        let Tree { clauses, mut exits, waits, .. } =
+        let Tree { mut clauses, mut exits, waits, .. } =
             self.guards(self.own.predicate, registers.clone(), |_| false);
-        waits.into_iter().for_each(|wait| exits.extend(self.after_wait(wait)));
+        waits.into_iter().for_each(|wait| exits.extend(self.after_wait(wait, &mut clauses)));
         exits.push(Exit::new(spill, registers, reason::DISPATCH));
 
         for clause in clauses {

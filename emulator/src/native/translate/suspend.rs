@@ -2,24 +2,24 @@
 
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value};
+use fghc_compiler::code::Instruction;
 use fghc_gc::{Tag, Word};
 
-use super::guard::{Exit, Registers, Wait};
+use super::guard::{Clause, Exit, Registers, Wait};
 use super::heap::FLOAT_WORDS;
 use super::term::{Known, Term};
 use super::{Translator, words};
 use crate::goal::Record;
 use crate::native::runtime::{offset, reason};
-use fghc_compiler::code::Instruction;
 
 /// How many instructions are translated to see whether one wait ends in suspension.
 const LONGEST_SEARCH: usize = 16;
 const HOOK_WORDS: usize = 2;
 
 impl Translator<'_, '_, '_> {
-    /// Tries the clauses that are left after a wait. If none is for the goal, it suspends; if one
-    /// is, or waits too, the emulator sees to it.
-    pub fn after_wait(&mut self, wait: Wait) -> Vec<Exit> {
+    /// Tries the clauses that are left after a wait, and adds those that may commit to `chosen`. If
+    /// none is for the goal, it suspends; if another waits too, the emulator sees to it.
+    pub fn after_wait(&mut self, wait: Wait, chosen: &mut Vec<Clause>) -> Vec<Exit> {
         let Wait { block, registers, variable, register, next } = wait;
         let predicate = self.own.predicate;
         if !self.batch.versions(predicate).habit.awaited.has(register.0 as usize) {
@@ -38,8 +38,12 @@ impl Translator<'_, '_, '_> {
             registers,
             why: if suspends { suspend } else { emulate },
         };
-        let clauses =
-            tree.clauses.into_iter().map(|it| exit(it.block, it.registers, is_otherwise(it.at)));
+        let is_commit = |it: &Clause| {
+            matches!(image.program.instructions[it.at as usize], Instruction::Commit { .. })
+        };
+        let (commits, stops): (Vec<_>, Vec<_>) = tree.clauses.into_iter().partition(is_commit);
+        chosen.extend(commits);
+        let clauses = stops.into_iter().map(|it| exit(it.block, it.registers, is_otherwise(it.at)));
         let ends = tree
             .exits
             .into_iter()
