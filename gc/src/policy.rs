@@ -63,7 +63,9 @@ pub struct Policy {
 
 impl Policy {
     pub fn new(config: &Config, max_words: usize, mutators: usize) -> Self {
-        let mut nursery_ceiling = (max_words / 4 / mutators).max(64);
+        // All of a nursery may survive, and a copying collector then needs room for it twice.
+        let share = if config.collector.sweeps() { 4 } else { 12 };
+        let mut nursery_ceiling = (max_words / share / mutators).max(64);
         if config.collector.is_concurrent() && config.nursery.is_none() {
             nursery_ceiling = nursery_ceiling.min(QUICK_NURSERY);
         }
