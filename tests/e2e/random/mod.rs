@@ -33,8 +33,14 @@ const MOST_FAILURES: usize = 5;
 /// The evaluator recurses on terms.
 const STACK_BYTES: usize = 1 << 30;
 
+/// Counts down before it calls `main`. Machine code changes its ways once a run has grown long.
+const PRELUDE: &str = "start(0, A) :- main(A).\nstart(N, A) :- N > 0 | M := N - 1, start(M, A).\n";
+const LONG_PRELUDE: u64 = 105_000;
+
 struct Case {
     source: String,
+    /// From where the prelude counts.
+    prelude: u64,
     expected: Evaluation,
     wraps: bool,
     /// Words that the report of the one error has.
@@ -59,7 +65,8 @@ impl Case {
                 _ if causes.iter().all(|&cause| cause == OVERFLOW) => (true, None),
                 _ => continue,
             };
-            return Self { source, expected, wraps, error };
+            let prelude = if rng.bool() { LONG_PRELUDE } else { 0 };
+            return Self { source, prelude, expected, wraps, error };
         }
     }
 
@@ -105,8 +112,16 @@ impl Case {
         format!("{flags}{}", if self.wraps { " --wrap-integers" } else { "" })
     }
 
+    fn goal(&self) -> String {
+        format!("start({}, A)", self.prelude)
+    }
+
     fn run(&self, flags: &str) -> Finished {
-        Fghc::source(&self.source).goal("main(A)").flags(self.all_flags(flags)).patience(30).run()
+        Fghc::source(self.source.clone() + PRELUDE)
+            .goal(&self.goal())
+            .flags(self.all_flags(flags))
+            .patience(30)
+            .run()
     }
 
     fn check(&self, flags: &str) -> Result<(), String> {
@@ -149,7 +164,7 @@ impl Case {
                 &expected[from..]
             ));
         }
-        match (finished.count("/reductions"), self.expected.reductions) {
+        match (finished.count("/reductions"), self.expected.reductions + self.prelude + 1) {
             (counted, expected) if counted == expected => Ok(()),
             (counted, expected) => Err(format!("{counted} reductions, not {expected}")),
         }
@@ -186,12 +201,12 @@ fn check_seed(seed: u64, runs: u64, tally: &Mutex<Tally>) {
     let failure = configurations.iter().find_map(|flags| {
         let fault = case.check(flags).err()?;
         let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("random-{seed}.kl1"));
-        fs::write(&path, &case.source).unwrap();
+        fs::write(&path, case.source.clone() + PRELUDE).unwrap();
         if setting("FGHC_RANDOM_SHRINK") == Some(1) {
-            fs::write(&path, case.shrunk(flags)).unwrap();
+            fs::write(&path, case.shrunk(flags) + PRELUDE).unwrap();
         }
-        let (path, flags) = (path.display(), case.all_flags(flags));
-        let command = format!("{} run {path} --goal 'main(A)' {flags}", binary().display());
+        let (path, goal, flags) = (path.display(), case.goal(), case.all_flags(flags));
+        let command = format!("{} run {path} --goal '{goal}' {flags}", binary().display());
         Some(format!("seed {seed}: {command}\n{fault}\n"))
     });
     let mut tally = tally.lock().unwrap();
