@@ -28,7 +28,7 @@ use crate::world::World;
 /// So many objects may be visited in all before the interval is widened to save time.
 const FREE_VISITS: u64 = 16 << 20;
 /// After that, the interval has so many words for each object that a census visits.
-const WORDS_PER_VISIT: u64 = 6;
+const WORDS_PER_VISIT: u64 = 2;
 /// The interval is also kept near the run's length over this, to bound the size of the findings.
 const RESOLUTION: u64 = 1024;
 

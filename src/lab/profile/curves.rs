@@ -66,17 +66,32 @@ pub struct Bucket {
     pub outlived: u64,
 }
 
-/// For each group of words that died together: their age then, and how many they are. Those that
-/// did not die come with their age at the end, and `false`.
-fn fates(findings: &Findings) -> impl Iterator<Item = (u64, u64, bool)> {
+/// Words of one cohort that died together, or that did not die.
+struct Fate {
+    /// At the census that found them dead, or at the last.
+    age: u64,
+    words: u64,
+    has_died: bool,
+    /// What the interval had widened to when they were made.
+    interval: u64,
+}
+
+fn fates(findings: &Findings) -> impl Iterator<Item = Fate> {
     findings.cohorts.iter().enumerate().flat_map(move |(cohort, levels)| {
-        let age = move |census: usize| findings.times[census] - findings.times[cohort];
-        let before = [findings.size_of(cohort)].into_iter().chain(levels.iter().map(|l| l.words));
-        let death = move |(level, before): (&Level, u64)| {
-            (age(level.census as usize), before.saturating_sub(level.words), true)
+        let (size, first) = (findings.size_of(cohort), findings.first_interval);
+        let interval = (first << (size / first).max(1).ilog2()).min(findings.last_interval);
+        let fate = move |census: usize, words, has_died| Fate {
+            age: findings.times[census] - findings.times[cohort],
+            words,
+            has_died,
+            interval,
         };
-        let rest = levels.last().map(|last| (age(findings.times.len() - 1), last.words, false));
-        levels.iter().zip(before).map(death).chain(rest).filter(|&(_, words, _)| words > 0)
+        let before = [size].into_iter().chain(levels.iter().map(|level| level.words));
+        let deaths = levels.iter().zip(before).map(move |(level, before)| {
+            fate(level.census as usize, before.saturating_sub(level.words), true)
+        });
+        let rest = levels.last().map(|last| fate(findings.times.len() - 1, last.words, false));
+        deaths.chain(rest).filter(|fate| fate.words > 0)
     })
 }
 
@@ -84,7 +99,9 @@ pub fn lifetimes(findings: &Findings) -> Vec<Bucket> {
     let next = |&n: &u64| Some(if n.is_power_of_two() { n + n.div_ceil(2) } else { n / 3 * 4 });
     let mut bounds = std::iter::successors(Some(1), next).map(|n| n * findings.first_interval);
     let mut buckets: Vec<Bucket> = Vec::new();
-    for (age, words, has_died) in fates(findings) {
+    for Fate { age, words, has_died, interval } in fates(findings) {
+        // Of what dies before its first census, no more is known than that.
+        let age = if has_died { age.max(interval - 1) } else { age };
         while buckets.last().is_none_or(|last| last.bound <= age) {
             buckets.extend(bounds.next().map(|bound| Bucket { bound, ..Bucket::default() }));
         }
@@ -140,27 +157,36 @@ fn knee(costs: &[(u64, f64)]) -> Option<u64> {
     costs.iter().find(|&&(_, cost)| cost <= least + WORTH_SAVING).map(|&(size, _)| size)
 }
 
+/// The mean over all words of what `weight` gives those that survived a census and died later.
+fn weigh_survivors(findings: &Findings, weight: impl Fn(&Fate) -> f64) -> f64 {
+    let survivors = fates(findings).filter(|fate| fate.has_died && fate.age > 0);
+    let sum: f64 = survivors.map(|fate| fate.words as f64 * weight(&fate)).sum();
+    sum / findings.measured_words().max(1) as f64
+}
+
 /// The smallest threshold past which waiting longer lets little more die young. Data that would be
 /// spared promotion only because the run ends first is no reason to wait.
+///
+/// A wide interval hides short lifetimes, but the words that a census finds in flight are as many
+/// as their mean, by Little's law, and the threshold should be well above that.
 pub fn advised_threshold(findings: &Findings) -> u64 {
-    let (allocated, mut fates) = (findings.measured_words(), fates(findings).collect::<Vec<_>>());
-    fates.retain(|&(.., has_died)| has_died);
-    let outlasting = |&Promotion { threshold, .. }: &Promotion| {
-        let words = fates.iter().filter(|&&(age, ..)| age > threshold).map(|fate| fate.1).sum();
-        (threshold, share(words, allocated))
-    };
-    let longest = (allocated / 4).min(NURSERIES.1);
-    let thresholds = findings.promotions.iter().filter(|one| one.threshold <= longest);
-    knee(&thresholds.map(outlasting).collect::<Vec<_>>()).unwrap_or(0)
+    let in_flight = weigh_survivors(findings, |fate| fate.interval as f64) as u64;
+    let longest = (findings.measured_words() / 4).min(NURSERIES.1);
+    let shortest = (2 * in_flight).saturating_sub(findings.first_interval).min(longest / 2);
+    let thresholds = findings.promotions.iter().map(|one| one.threshold);
+    let outlasting =
+        |threshold| (threshold, weigh_survivors(findings, |fate| f64::from(fate.age > threshold)));
+    let costs = thresholds.filter(|one| (shortest..=longest).contains(one)).map(outlasting);
+    knee(&costs.collect::<Vec<_>>()).unwrap_or(0)
 }
 
 /// The smallest nursery past which a larger one copies little less. A word that lives for a part
-/// of the nursery's length has that chance of being live when it is collected.
+/// of the nursery's length has that chance of being live when it is collected. A nursery shorter
+/// than the interval is taken to leave as many survivors, each time, as the census found.
 pub fn advised_nursery(findings: &Findings) -> u64 {
     let copied = |nursery: u64| {
-        let dead = fates(findings).filter(|&(.., has_died)| has_died);
-        let words = dead.map(|(age, words, _)| words as f64 * age.min(nursery) as f64);
-        (nursery, words.sum::<f64>() / nursery as f64 / findings.measured_words().max(1) as f64)
+        let chance = |fate: &Fate| fate.age.min(nursery.max(fate.interval)) as f64 / nursery as f64;
+        (nursery, weigh_survivors(findings, chance).min(1.0))
     };
     let sizes = (NURSERIES.0.ilog2()..=NURSERIES.1.ilog2()).map(|power| 1 << power);
     knee(&sizes.map(copied).collect::<Vec<_>>()).unwrap_or(NURSERIES.0)
