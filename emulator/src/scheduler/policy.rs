@@ -2,7 +2,8 @@
 //!
 //! `length` is the rule of Ozawa, Hosoi and Hattori (1989). `demand` gives the oldest goal that can
 //! run, as it tends to be the largest, and only while a PE is idle. A gift pays if both PEs then
-//! stay busy for a while. After one that did not, its giver waits twice as long before the next.
+//! stay busy for a while. After one that did not, its giver waits twice as long before the next,
+//! unless several PEs are busy: in a search most goals are small, and the few large ones repay them.
 
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -38,6 +39,8 @@ pub struct Sharing {
     empty_handed: u32,
     /// The last gift that it had a part in: the giver, and its own steps then.
     last_gift: Option<(usize, u64)>,
+    /// The same of the last that it took, until that has proved large.
+    receipt: Option<(usize, u64)>,
 }
 
 impl Pe<'_> {
@@ -78,6 +81,7 @@ impl Pe<'_> {
 
     /// Moves goals to the extra queue as the policy says.
     pub fn share(&mut self) -> Result<(), Halt> {
+        self.reward_giver();
         match self.machine.options.scheduler {
             Scheduler::Length { constant } => self.share_by_length(constant),
             Scheduler::Demand if self.is_asked_for_work() => self.share_on_demand()?,
@@ -143,7 +147,9 @@ impl Pe<'_> {
             }
             self.give(goal);
             let last_gift = Some((self.id, self.steps));
-            self.sharing = Sharing { gave_at: self.steps, last_gift, ..Sharing::default() };
+            let receipt = self.sharing.receipt;
+            self.sharing =
+                Sharing { gave_at: self.steps, last_gift, receipt, ..Sharing::default() };
             if self.backoff() > 0 {
                 break;
             }
@@ -157,15 +163,31 @@ impl Pe<'_> {
     /// This PE has taken a goal from `giver`.
     pub fn note_receipt(&mut self, giver: usize) {
         self.sharing.last_gift = Some((giver, self.steps));
+        self.sharing.receipt = self.sharing.last_gift;
+    }
+
+    /// A large gift must count now: by the time this PE runs dry, it may have given others itself.
+    fn reward_giver(&mut self) {
+        let enough = WORTHWHILE * self.pace();
+        let is_large = |&mut (_, then): &mut (usize, u64)| self.steps - then >= enough;
+        if let Some((giver, then)) = self.sharing.receipt.take_if(is_large)
+            && !self.machine.exchange.activity.is_alone()
+        {
+            let backoff = &self.machine.exchange.stations[giver].backoff;
+            backoff.store((backoff.load(Relaxed) / 4).saturating_sub(self.steps - then), Relaxed);
+        }
     }
 
     /// This PE has run out of goals, which shows whether the last gift paid.
     pub fn note_running_dry(&mut self) {
+        self.sharing.receipt = None;
         let Some((giver, then)) = self.sharing.last_gift.take() else { return };
         let backoff = &self.machine.exchange.stations[giver].backoff;
         let (before, worked) = (backoff.load(Relaxed), self.steps - then);
         let after = if worked < WORTHWHILE * self.pace() {
-            (before * 2).clamp(EAGER_SLICE * self.pace(), LONGEST_BACKOFF)
+            let has_company = self.machine.exchange.activity.work() > 2;
+            let longer = before + if has_company { before / 8 } else { before };
+            longer.clamp(EAGER_SLICE * self.pace(), LONGEST_BACKOFF)
         } else {
             (before / 2).saturating_sub(worked)
         };
