@@ -1,5 +1,7 @@
 //! What a user can choose about the heap.
 
+use crate::blocks::BLOCK_WORDS;
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Collector {
     /// Two generations, both copied.
@@ -110,6 +112,12 @@ pub struct Config {
 }
 
 impl Config {
+    /// The most of a nursery that is in one piece. Where a young block may be kept and its
+    /// neighbour freed, no object may lie across the two.
+    pub(crate) fn most_chunk_words(&self) -> usize {
+        if self.collector == Collector::MostlyCopying { BLOCK_WORDS } else { usize::MAX }
+    }
+
     pub(crate) fn collector_threads(&self) -> usize {
         let has_threads = self.collector.is_concurrent() && !self.incremental;
         if has_threads { self.threads.unwrap_or(1) } else { 0 }

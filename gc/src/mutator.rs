@@ -133,8 +133,10 @@ impl Mutator {
             return self.pay_for_slice();
         }
         let chunk = self.local.chunk;
-        let share = (chunk.blocks == 0 || !self.local.wants_collection && self.heap.may_borrow())
-            .then(|| self.heap.nursery_words());
+        let (nursery, most) = (self.heap.nursery_words(), self.heap.config.most_chunk_words());
+        let has_more = nursery > most && self.local.fresh_words() + words < nursery;
+        let may_borrow = || !self.local.wants_collection && self.heap.may_borrow();
+        let share = (chunk.blocks == 0 || has_more || may_borrow()).then(|| nursery.min(most));
         if share.is_none() {
             self.request_collection();
             if self.local.bump.top.add(words) <= chunk.end() {

@@ -324,6 +324,7 @@ impl<'a> World<'a> {
         let words = self.books.policy.nursery_words();
         self.heap.nursery_words.store(words, Relaxed);
         self.heap.nurseries_filled.store(0, Relaxed);
+        let words = words.min(self.heap.config.most_chunk_words());
         for local in self.locals.iter_mut() {
             local.wants_collection = false;
             local.stack_alarm = FIRST_STACK_ALARM + local.stack.words().len() / 4 * 5;

@@ -45,6 +45,23 @@ fn young_and_old_data_stays_in_place_and_alive() {
 }
 
 #[test]
+fn an_object_at_the_end_of_a_young_block_stays_whole() {
+    for plain_bartlett in [false, true] {
+        let nursery = Some(4 * BLOCK_WORDS);
+        let mut heap =
+            mutator(Config { plain_bartlett, nursery, ..config(Collector::MostlyCopying) });
+        let roots = heap.heap().ambiguous_roots(1).unwrap();
+        for _ in 1..BLOCK_WORDS {
+            heap.variable();
+        }
+        let cell = heap.list(Word::integer(1), Word::integer(2));
+        roots[0].store(cell.bits(), Relaxed);
+        churn(&mut heap);
+        assert_eq!(cell.as_list(), Some((Word::integer(1), Word::integer(2))));
+    }
+}
+
+#[test]
 fn a_pointer_into_an_object_keeps_all_of_it() {
     for (plain, length) in
         [(false, 10), (false, 3 * BLOCK_WORDS), (true, 10), (true, 3 * BLOCK_WORDS)]
