@@ -122,12 +122,13 @@ pub fn write(
 
 type Cell = fn(&Entry) -> Option<String>;
 
-const TABLES: [(&str, Cell); 7] = [
+const TABLES: [(&str, Cell); 8] = [
     ("Time, ms", |it| Some(plain(milliseconds(it.stats.wall)))),
     ("Peak heap, MB", |it| Some(plain(megabytes(it.stats.gc.peak_heap_bytes)))),
     ("Longest pause, ms", |it| Some(plain(milliseconds(it.stats.gc.max_pause)))),
     ("Floating garbage, of all kept", |it| it.floating.map(percent)),
-    ("G and I", |it| it.measures.map(|it| format!("{:.2}, {:+.2}", it.g, it.i))),
+    ("G", |it| it.measures.map(|it| format!("{:.2}", it.g))),
+    ("I", |it| it.measures.map(|it| format!("{:+.2}", it.i))),
     ("r", |it| it.measures.map(|it| plain(it.r))),
     ("O", |it| it.measures.map(|it| format!("{:+.2}", it.o))),
 ];

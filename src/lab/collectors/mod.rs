@@ -43,7 +43,7 @@ pub fn write(
 ) -> Result<PathBuf, Failure> {
     let cores = std::thread::available_parallelism().map_or(1, std::num::NonZero::get);
     report.paragraph(&format!(
-        "Times are real, on a machine whose cores number {cores}; other work on it disturbs them. \
+        "Times are real, and other work on the machine (cores: {cores}) disturbs them. \
          The tables are for -p {pes}. G is the share of mark-sweep's time that goes on the old \
          generation, and I the share of that run's time that a collector saves. r is the \
          collector's work over mark-sweep's, and O what the program's own work takes more, again \
