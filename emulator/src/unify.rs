@@ -20,14 +20,14 @@ impl Pe<'_> {
     #[inline(always)]
     pub fn unify(&mut self, left: Word, right: Word, site: SiteId) -> Result<(), Halt> {
         if left.is(Tag::Variable) && !right.is(Tag::Variable) {
+            if left == self.last_reader.variable && self.answer_last_reader(right) {
+                return Ok(());
+            }
             let cell = left.addr();
             if self.heap.is_private(cell) && cell.get().is(Tag::Hook) {
                 let hooks = cell.get();
                 cell.set(right);
                 self.wake(hooks);
-                return Ok(());
-            }
-            if left == self.last_reader.variable && self.answer_last_reader(right) {
                 return Ok(());
             }
         }

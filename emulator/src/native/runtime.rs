@@ -136,6 +136,9 @@ fn run_for_machine_code(pe: &mut Pe, why: Word, outputs: Positions) {
 }
 
 pub extern "C" fn unify(pe: &mut Pe, left: Word, right: Word, site: u64) {
+    if left == pe.last_reader.variable && pe.answer_last_reader(right) {
+        return;
+    }
     let given = (left, right, SiteId(site as u32));
     let (left, right, site) = pe.bind_and_merge(left, right).unwrap_or(given);
     if !pe.bind_and_wake(left, right) {

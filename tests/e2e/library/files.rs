@@ -121,3 +121,16 @@ fn a_c_file_is_refused() {
     let stderr = Fghc::file(file.path()).ends_with(2).stderr;
     assert!(stderr.contains("C code cannot work here"), "{stderr}");
 }
+
+/// The message takes 6 words. Waking the stream would add 10, for its new goal and hook.
+#[test]
+fn reading_a_character_wakes_no_goal() {
+    let program = "main :- unix:unix([stdin(normal([getc(C) | In]))]), skip(C, In).
+        skip(-1, In) :- In = [].
+        skip(C, In) :- C >= 0 | In = [getc(Next) | Rest], skip(Next, Rest).";
+    for engine in ["emulator", "native"] {
+        let run = Fghc::source(program).flags(format!("-p 1 --nursery 20000w --engine {engine}"));
+        let collections = run.input(vec![b'a'; 200_000]).succeeds().count("/gc/minor");
+        assert!(collections < 200_000 * 9 / 20_000, "{engine}: {collections}");
+    }
+}
