@@ -121,7 +121,8 @@ impl Pair {
     fn make(&mut self, [kind, a, b]: [usize; 3]) -> Term {
         let size = match a % 100 {
             0 => LARGE_WORDS - 2 + b % 3000,
-            1..5 => b % 200,
+            1..4 => b % LARGE_WORDS,
+            4..8 => b % 200,
             _ => b % 6,
         };
         let (words, ids): (Vec<_>, Vec<_>) = (0..size.max(2)).map(|n| self.pick(a + n * b)).unzip();

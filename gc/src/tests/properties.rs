@@ -26,7 +26,11 @@ fn steps() -> impl Strategy<Value = Vec<Step>> {
 
 fn configs(collector: Collector) -> impl Strategy<Value = Config> {
     let rarely = || prop::bool::weighted(0.25);
-    let sizes = (16..400usize, prop_oneof![Just(0), 0..1000usize], 1..10u64);
+    let sizes = (
+        prop_oneof![3 => 16..400usize, 1 => 5000..30_000usize],
+        prop_oneof![Just(0), 0..1000usize],
+        1..10u64,
+    );
     (sizes, rarely(), rarely(), rarely(), 1..3usize).prop_map(
         move |((nursery, threshold, every), has_threads, plain_bartlett, promote_all, threads)| {
             Config {
