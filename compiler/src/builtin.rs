@@ -46,6 +46,7 @@ macro_rules! builtins {
             }
 
             /// One entry for each input. Further inputs of a method or of `New` are [`Need::Any`].
+            #[inline]
             pub fn needs(self) -> &'static [Need] {
                 match self {
                     $(Self::$variant => &[$(Need::$need),*],)*

@@ -7,7 +7,7 @@ use fghc_gc::{Kind, Tag, Word, deref};
 use crate::builtins::{NO_RESULTS, Results, Stop, arithmetic};
 use crate::image::{Action, functor_header};
 use crate::observer::Event;
-use crate::pe::{Arguments, Halt, Pe};
+use crate::pe::{Arguments, Halt, Pe, alone, with_words};
 use crate::registers::{Cursor, Registers};
 use crate::unify::Verdict;
 
@@ -275,8 +275,8 @@ impl Pe<'_> {
     fn test(&mut self, op: Builtin, operands: &[Src], outputs: usize) -> Result<(), Stop> {
         let registers = self.registers.window();
         let (inputs, outputs) = operands.split_at(operands.len() - outputs);
-        let mut inputs: Arguments = inputs.iter().map(|&src| registers.get(src)).collect();
-        let results = self.builtin(op, &mut inputs)?;
+        let input = |index: usize| registers.get(inputs[index]);
+        let results = with_words(inputs.len(), input, |inputs| self.builtin(op, inputs))?;
         if outputs.len() > results.len() {
             return Err(Stop::Refuse("no method has so many results"));
         }
@@ -289,8 +289,9 @@ impl Pe<'_> {
         let Action::Builtin { inputs, .. } = self.image.route(site).action else { return Ok(()) };
         let registers = self.registers.window();
         let (inputs, outputs) = operands.split_at(inputs as usize);
-        let inputs = inputs.iter().map(|&src| registers.get(src)).collect();
-        let results = self.start_builtin(site, inputs, outputs.len())?;
+        let input = |index: usize| registers.get(inputs[index]);
+        let start = |inputs: &mut [Word]| self.start_builtin(site, inputs, outputs.len());
+        let results = with_words(inputs.len(), input, start)?;
         outputs.iter().zip(results).for_each(|(dst, word)| registers.set(Reg(dst.0 as u32), word));
         Ok(())
     }
@@ -300,21 +301,33 @@ impl Pe<'_> {
     pub fn start_builtin(
         &mut self,
         site: SiteId,
-        mut arguments: Arguments,
+        inputs: &mut [Word],
         outputs: usize,
     ) -> Result<Results, Halt> {
         let Action::Builtin { builtin, .. } = self.image.route(site).action else {
             return Ok(NO_RESULTS);
         };
         let caller = std::mem::replace(&mut self.site, site);
-        let result = self.builtin(builtin, &mut arguments);
+        let result = self.builtin(builtin, inputs);
         self.site = caller;
-        result.or_else(|stop| {
-            let mut variables = NO_RESULTS;
-            variables[..outputs].fill_with(|| self.heap.variable());
-            arguments.extend_from_slice(&variables[..outputs]);
-            self.handle(stop, site, &arguments).map(|()| variables)
-        })
+        match result {
+            Ok([first, second]) => Ok([alone(first), alone(second)]),
+            Err(stop) => self.postpone_builtin(stop, site, inputs, outputs),
+        }
+    }
+
+    #[inline(never)]
+    fn postpone_builtin(
+        &mut self,
+        stop: Stop,
+        site: SiteId,
+        inputs: &[Word],
+        outputs: usize,
+    ) -> Result<Results, Halt> {
+        let mut variables = NO_RESULTS;
+        variables[..outputs].fill_with(|| self.heap.variable());
+        let arguments: Arguments = inputs.iter().chain(&variables[..outputs]).copied().collect();
+        self.handle(stop, site, &arguments).map(|()| variables)
     }
 }
 

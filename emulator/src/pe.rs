@@ -27,6 +27,32 @@ pub struct Halt;
 
 pub type Arguments = SmallVec<[Word; 8]>;
 
+/// Keeps the compiler from moving this word together with its neighbour. A wide load of words that
+/// were just stored one by one stalls the processor for longer than most builtins take.
+#[inline(always)]
+pub fn alone(word: Word) -> Word {
+    std::hint::black_box(word)
+}
+
+/// Lends `user` so many words, with no call to gather them if they are few.
+#[inline(always)]
+pub fn with_words<R>(
+    count: usize,
+    word: impl Fn(usize) -> Word,
+    user: impl FnOnce(&mut [Word]) -> R,
+) -> R {
+    const FEW: usize = 4;
+    let mut few: [Word; FEW] =
+        std::array::from_fn(|index| if index < count { word(index) } else { Word::default() });
+    let mut many: Vec<Word>;
+    user(if count <= FEW {
+        &mut few[..count]
+    } else {
+        many = (0..count).map(word).collect();
+        &mut many
+    })
+}
+
 pub struct Pe<'m> {
     pub heap: Mutator,
     pub machine: &'m Machine,

@@ -116,19 +116,25 @@ impl Pe<'_> {
             }
             self.settle()?;
         }
-        let Some(top) = self.heap.stack().top().or_else(|| self.descend()) else { return Ok(None) };
+        Ok(self.pop_goal())
+    }
+
+    /// The same, with no regard to woken goals.
+    #[inline(always)]
+    pub fn pop_goal(&mut self) -> Option<Fence> {
+        let top = self.heap.stack().top().or_else(|| self.descend())?;
         let (registers, stack) = (self.registers.window(), self.heap.stack());
         stack.frames -= 1;
         if top.is(Tag::Object) {
             stack.drop_newest(1);
             self.load(Record(top));
-            return Ok(Some(Fence::new(self.site, 0)));
+            return Some(Fence::new(self.site, 0));
         }
         let (fence, arity) = (Fence(top), Fence(top).arity());
         registers.set_arguments(stack.newest(arity + 1)[..arity].iter().copied());
         stack.drop_newest(arity + 2);
         self.site = fence.site();
-        Ok(Some(fence))
+        Some(fence)
     }
 
     /// Takes a record's goal into the registers.

@@ -47,6 +47,16 @@ impl RootStack {
         self.words.push(word);
     }
 
+    #[inline(always)]
+    pub fn push_all(&mut self, words: &[Word]) {
+        self.words.extend_from_slice(words);
+    }
+
+    #[inline(always)]
+    pub fn is_empty(&self) -> bool {
+        self.words.is_empty()
+    }
+
     /// Pushes `contents` with `fence` on both sides.
     #[inline(always)]
     pub fn push_between(&mut self, fence: Word, contents: impl ExactSizeIterator<Item = Word>) {

@@ -3,7 +3,7 @@
 use std::mem;
 
 use fghc_compiler::clause::PredicateId;
-use fghc_gc::Word;
+use fghc_gc::{RootStack, Word};
 
 use super::habit::Profile;
 use super::runtime::{self, CELLS};
@@ -14,8 +14,8 @@ use crate::image::{Action, Route};
 use crate::interpreter::{Flow, SINGLE};
 use crate::pe::{Halt, Pe};
 
-/// Machine code unwinds at the first poll that finds its stack deeper.
-const DEEPEST_STACK: usize = 512 << 10;
+/// Stack for a slice of the largest frames, and for the compiler on top of them.
+const SPARE_STACK: usize = 3 << 20;
 /// How many slices machine code may run on for. Until it returns, its outputs are hidden.
 const REFILLS: u64 = 256;
 /// For so many steps of a PE, goals run in the order in which the emulator would run them.
@@ -26,24 +26,24 @@ pub struct Context {
     /// What machine code and the runtime pass each other, besides registers.
     pub(super) cells: [Word; CELLS],
     /// Goals that machine code has left, as frames and records, the first to run first.
-    spilled: Vec<Word>,
+    pub(super) spilled: RootStack,
     /// Steps taken from the countdown to make machine code return.
     withheld: i64,
     is_unwinding: bool,
     pub(super) has_halted: bool,
-    refills: u64,
+    pub(super) refills: u64,
     pub(super) suspended: Suspended,
     stack_floor: usize,
     pub(super) profiles: Vec<Profile>,
-    /// For each predicate, the door that this PE tries first.
-    pub(super) doors: Vec<Option<Door>>,
+    /// For each predicate, the two doors that this PE tries first.
+    pub(super) doors: Vec<[Option<Door>; 2]>,
 }
 
 impl Default for Context {
     fn default() -> Self {
         Self {
             cells: [Word::default(); CELLS],
-            spilled: Vec::new(),
+            spilled: RootStack::default(),
             withheld: 0,
             is_unwinding: false,
             has_halted: false,
@@ -54,6 +54,12 @@ impl Default for Context {
             doors: Vec::new(),
         }
     }
+}
+
+/// The stack for a PE's thread. Machine code unwinds at the first poll that finds only the spare
+/// part left.
+pub fn stack_bytes(pes: usize) -> usize {
+    SPARE_STACK + ((32 << 20) / pes).clamp(512 << 10, 8 << 20)
 }
 
 #[inline(always)]
@@ -67,8 +73,9 @@ impl<'m> Pe<'m> {
     pub fn reduce_natively(&mut self, tier: &'m Tier) -> Result<(), Halt> {
         let predicates = self.image.program.predicates.len();
         self.native.profiles.resize(predicates, Profile::default());
-        self.native.doors.resize(predicates, None);
-        self.native.stack_floor = stack_position().saturating_sub(DEEPEST_STACK);
+        self.native.doors.resize(predicates, [None; 2]);
+        self.native.stack_floor =
+            stack_position().saturating_sub(stack_bytes(self.machine.pes) - SPARE_STACK);
         let is_long_run = self.steps >= STEPS_IN_EXACT_ORDER;
         self.native.refills = if is_long_run { REFILLS } else { 0 };
         self.count_suspended(is_long_run);
@@ -108,7 +115,7 @@ impl<'m> Pe<'m> {
             && self.deferred.is_empty()
             && goal.priority() == self.priority
             && let route @ Route { action: Action::Code(_), .. } = self.image.route(goal.site())
-            && let Some(door) = self.native.doors[route.predicate.0 as usize]
+            && let Some(door) = self.native.doors[route.predicate.0 as usize][0]
         {
             self.woken.clear();
             self.is_unsettled = false;
@@ -126,9 +133,10 @@ impl<'m> Pe<'m> {
             self.heap.interrupt();
         }
         let (spilled, stack) = (&mut self.native.spilled, self.heap.stack());
-        while let Some(&last) = spilled.last() {
-            let start = spilled.len() - Fence::words_of(last);
-            spilled.drain(start..).for_each(|word| stack.push(word));
+        while let Some(last) = spilled.top() {
+            let words = Fence::words_of(last);
+            stack.push_all(spilled.newest(words));
+            spilled.drop_newest(words);
             stack.frames += 1;
         }
         if mem::take(&mut self.native.has_halted) { Err(Halt) } else { Ok(()) }
@@ -163,7 +171,9 @@ impl<'m> Pe<'m> {
     /// Returns whether machine code has run the goal in the registers.
     #[inline(always)]
     fn try_machine_code(&mut self, tier: &Tier, id: PredicateId) -> bool {
-        self.native.doors[id.0 as usize].is_some_and(|door| runtime::enter(self, door))
+        let [first, second] = self.native.doors[id.0 as usize];
+        first.is_some_and(|door| runtime::enter(self, door))
+            || second.is_some_and(|door| runtime::enter(self, door))
             || self.find_door(tier, id).is_some_and(|door| runtime::enter(self, door))
     }
 
@@ -213,41 +223,50 @@ impl<'m> Pe<'m> {
         let arguments = self.registers.arguments(self.image.route(self.site).arity as usize);
         let fence = Fence::new(self.site, arguments.len());
         let fence = if for_emulator { fence.for_emulator() } else { fence };
-        self.native.spilled.push(fence.0);
-        self.native.spilled.extend_from_slice(arguments);
-        self.native.spilled.push(fence.0);
+        self.native.spilled.push_between(fence.0, arguments.iter().copied());
         self.unwind();
     }
 
     /// Runs the goal in the registers and all that it makes, for machine code, or spills them.
-    pub(super) fn run_within(&mut self, mut emulate: bool) -> Result<(), Halt> {
+    pub(super) fn run_within(&mut self, emulate: bool) -> Result<(), Halt> {
         let base = self.heap.stack().frames;
-        loop {
-            if self.heap.countdown <= 0 {
-                self.refill();
-            }
-            let may_run = self.heap.countdown > 0 && stack_position() > self.native.stack_floor;
-            match (self.image.route(self.site).action, &self.machine.native) {
-                (Action::Code(_), Some(tier)) if may_run => self.run_goal(tier, emulate)?,
-                // A primitive may wait for the world outside, or collect.
-                _ => self.spill(emulate),
-            }
-            if self.heap.stack().frames == base {
-                return Ok(());
-            }
-            if self.is_unsettled || !self.native.spilled.is_empty() || self.native.has_halted {
-                self.spill_down_to(base);
-                return Ok(());
-            }
-            emulate = self.next_goal()?.is_some_and(Fence::is_for_emulator);
+        self.run_or_spill(emulate)?;
+        self.run_down_to(base)
+    }
+
+    #[inline(always)]
+    fn run_or_spill(&mut self, emulate: bool) -> Result<(), Halt> {
+        if self.heap.countdown <= 0 {
+            self.refill();
         }
+        let may_run = self.heap.countdown > 0 && stack_position() > self.native.stack_floor;
+        match (self.image.route(self.site).action, &self.machine.native) {
+            (Action::Code(_), Some(tier)) if may_run => self.run_goal(tier, emulate)?,
+            // A primitive may wait for the world outside, or collect.
+            _ => self.spill(emulate),
+        }
+        Ok(())
+    }
+
+    /// The same, for the goals on the queue above so many.
+    #[inline(always)]
+    pub(super) fn run_down_to(&mut self, base: usize) -> Result<(), Halt> {
+        while self.heap.stack().frames > base {
+            if self.must_give_way() || !self.native.spilled.is_empty() || self.native.has_halted {
+                self.spill_down_to(base);
+            } else {
+                let emulate = self.pop_goal().is_some_and(Fence::is_for_emulator);
+                self.run_or_spill(emulate)?;
+            }
+        }
+        Ok(())
     }
 
     fn spill_down_to(&mut self, frames: usize) {
         let stack = self.heap.stack();
         while stack.frames > frames {
             let words = Fence::words_of(stack.newest(1)[0]);
-            self.native.spilled.extend_from_slice(stack.newest(words));
+            self.native.spilled.push_all(stack.newest(words));
             stack.drop_newest(words);
             stack.frames -= 1;
         }

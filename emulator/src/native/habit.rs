@@ -23,6 +23,9 @@ pub struct Profile {
     pub heat: u32,
     bound: Positions,
     unbound: Positions,
+    /// Unbound in two of three samples in a row.
+    often_unbound: Positions,
+    last_unbound: [Positions; 2],
     no_integers: Positions,
     no_floats: Positions,
 }
@@ -30,10 +33,11 @@ pub struct Profile {
 impl Profile {
     #[inline]
     pub fn sample(&mut self, arguments: &[Word]) {
+        let mut unbound = Positions::default();
         for (position, &argument) in arguments.iter().enumerate() {
             let term = deref(argument);
             if term.is(Tag::Variable) {
-                self.unbound.add(position);
+                unbound.add(position);
             } else {
                 self.bound.add(position);
                 if !term.is(Tag::Integer) {
@@ -44,6 +48,9 @@ impl Profile {
                 }
             }
         }
+        let [last, before] = self.last_unbound;
+        self.often_unbound.0 |= unbound.0 & last.with(before).0;
+        (self.unbound, self.last_unbound) = (self.unbound.with(unbound), [unbound, last]);
     }
 }
 
@@ -58,6 +65,8 @@ pub struct Habit {
     pub streams: Positions,
     /// A guard reads them, and goals were seen to come with them unbound.
     pub awaited: Positions,
+    /// Those of them for which that is usual.
+    pub often_awaited: Positions,
     pub integers: Positions,
     pub floats: Positions,
 }
@@ -76,6 +85,7 @@ impl Habit {
             is_compilable: survey.is_compilable,
             outputs,
             results,
+            often_awaited: Positions(survey.tests.0 & profile.often_unbound.0),
             awaited: Positions(survey.tests.0 & profile.unbound.0),
             streams: Positions(survey.streams.0 & results.0),
             integers: survey.integers.without(others.with(survey.floats).with(profile.no_integers)),

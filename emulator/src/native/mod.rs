@@ -36,5 +36,5 @@ mod versions;
 mod waiting;
 mod warming;
 
-pub use dispatch::Context;
+pub use dispatch::{Context, stack_bytes};
 pub use versions::Tier;

@@ -5,13 +5,14 @@
 
 use fghc_compiler::builtin::Builtin;
 use fghc_compiler::code::{Instruction, Reg, SiteId, Src};
-use fghc_gc::{Header, Kind, Mutator, Tag, Word};
+use fghc_gc::{Header, Kind, Mutator, Tag, Word, waiter};
 use rustc_hash::FxHashMap;
 
 use super::signature::{MAX_ARITY, Positions};
 use super::translate::is_inline;
 use super::usage::Usage;
 use crate::builtins::array::version_header;
+use crate::goal::Record;
 use crate::image::{Action, Image, functor_header};
 
 /// A body of more nodes is left to the emulator. This bounds every recursion over them.
@@ -34,6 +35,8 @@ pub enum Node {
         header: Option<Header>,
         parts: Vec<NodeId>,
     },
+    /// The word of a goal record that holds this site and the present priority.
+    Origin(SiteId),
     /// A result of a builtin.
     Result,
 }
@@ -69,6 +72,8 @@ pub struct Plan {
     pub calls: Vec<Call>,
     pub outputs: Vec<NodeId>,
     pub is_counted: bool,
+    /// Whether a builtin may queue a goal, which then runs at another time than in the emulator.
+    pub queues_goals: bool,
 }
 
 struct Planner<'a> {
@@ -204,6 +209,12 @@ impl Planner<'_> {
                 let header = version_header(Kind::Vector);
                 self.define(dst, compound(Tag::Object, Some(header), &[body, length]));
             }
+            PutGoal { dst, site, .. } => {
+                let own = [Node::Constant(waiter::CLAIMED), Node::Origin(site)]
+                    .map(|node| self.add(node));
+                let header = Some(Record::header(read.len()));
+                self.define(dst, compound(Tag::Object, header, &[&own, &read[..]].concat()));
+            }
             GetValue { site, .. } => self.unify(read[0], read[1], site),
             GetListValue { site, .. } => {
                 let list = self.add(compound(Tag::List, None, &read[1..]));
@@ -214,8 +225,7 @@ impl Planner<'_> {
             }
             EnqueueGoal { site, .. } => self.call(site, read)?,
             Proceed {} | Execute { .. } => {}
-            PutGoal { .. }
-            | Wait { .. }
+            Wait { .. }
             | WaitInteger { .. }
             | WaitFloat { .. }
             | WaitConstant { .. }
@@ -266,8 +276,9 @@ impl Planner<'_> {
         let Action::Builtin { builtin: op, .. } = self.image.route(site).action else {
             return None;
         };
-        // These may queue goals, whose place among the body's own the emulator keeps.
-        if matches!(op, Builtin::New | Builtin::Method | Builtin::Schedule | Builtin::ScheduleOn) {
+        self.plan.queues_goals |=
+            matches!(op, Builtin::Method | Builtin::Schedule | Builtin::ScheduleOn);
+        if inputs.len() > MAX_ARITY {
             return None;
         }
         let is_early = is_inline(op) && inputs.iter().all(|input| self.is_early[input.0]);

@@ -12,9 +12,10 @@ use fghc_gc::{Mutator, Tag, Word, deref};
 use super::signature::{MAX_ARITY, MAX_OUTPUTS, Positions};
 use super::versions::Door;
 use crate::builtins::array::Array;
-use crate::builtins::{Stop, arithmetic};
-use crate::goal::Record;
-use crate::pe::{Arguments, Pe};
+use crate::builtins::{NO_RESULTS, Stop, arithmetic};
+use crate::goal::{Fence, Record};
+use crate::image::Action;
+use crate::pe::{Pe, alone};
 use crate::unify::Verdict;
 
 pub const CELLS: usize = MAX_ARITY;
@@ -30,6 +31,7 @@ pub mod offset {
     pub const PRIVATE_START: i32 = (HEAP + Mutator::PRIVATE_START_OFFSET) as i32;
     pub const PRIVATE_BYTES: i32 = (HEAP + Mutator::PRIVATE_BYTES_OFFSET) as i32;
     pub const SITE: i32 = offset_of!(Pe, site) as i32;
+    pub const REFILLS: i32 = offset_of!(Pe, native.refills) as i32;
     pub const PRIORITY: i32 = offset_of!(Pe, priority) as i32;
     pub const SUSPENDED: i32 = offset_of!(Pe, native.suspended.goals) as i32;
     pub const ROOM_TO_SUSPEND: i32 = offset_of!(Pe, native.suspended.room) as i32;
@@ -98,16 +100,21 @@ pub extern "C" fn hand_over(pe: &mut Pe, why: Word, outputs: Positions, floats: 
     for position in outputs.iter() {
         pe.native.cells[position] = pe.heap.variable();
     }
-    if !why.is(Tag::Variable) {
+    let arity = pe.image.route(pe.site).arity as usize;
+    if why.is(Tag::Variable) {
+        pe.control_words += (Record::OVERHEAD + arity) as u64;
+        let arguments = pe.native.cells[..arity].iter().copied();
+        let record = Record::new(&mut pe.heap, pe.site, pe.priority, arguments);
+        pe.make_room_to_suspend();
+        pe.spend(1);
+        pe.suspend_on(record, why, true);
+        pe.resume_machine_code(Ok(()));
+    } else if !pe.native.spilled.is_empty() {
+        let frame = Fence::new(pe.site, arity).0;
+        pe.native.spilled.push_between(frame, pe.native.cells[..arity].iter().copied());
+    } else {
         return run_for_machine_code(pe, why, outputs);
     }
-    let arguments = &pe.native.cells[..pe.image.route(pe.site).arity as usize];
-    pe.control_words += (Record::OVERHEAD + arguments.len()) as u64;
-    let record = Record::new(&mut pe.heap, pe.site, pe.priority, arguments.iter().copied());
-    pe.make_room_to_suspend();
-    pe.spend(1);
-    pe.suspend_on(record, why, true);
-    pe.resume_machine_code(Ok(()));
     for (index, position) in outputs.iter().enumerate() {
         pe.native.cells[index] = pe.native.cells[position];
     }
@@ -154,28 +161,50 @@ fn unify_in_full(pe: &mut Pe, left: Word, right: Word, site: SiteId) {
     }
 }
 
-/// A body builtin, from the first cells to the first cells.
+/// A body builtin, from the first cells to the first cells. A goal that a method calls runs at once.
 pub extern "C" fn builtin(pe: &mut Pe, site: u64, inputs: usize, outputs: usize) {
-    let inputs = Arguments::from_slice(&pe.native.cells[..inputs]);
-    let mut results = [Word::default(); 2];
+    let (site, mut results) = (SiteId(site as u32), NO_RESULTS);
     if !pe.native.has_halted {
-        let result = pe.start_builtin(SiteId(site as u32), inputs, outputs);
-        pe.resume_machine_code(result.map(|given| results = given));
+        let base = pe.heap.stack().frames;
+        let result = with_cells(pe, inputs, |pe, inputs| pe.start_builtin(site, inputs, outputs));
+        let mut result = result.map(|[first, second]| results = [first, second]);
+        if pe.heap.stack().frames > base
+            && let Action::Builtin { builtin: Builtin::Method, .. } = pe.image.route(site).action
+        {
+            result = result.and_then(|()| pe.run_down_to(base));
+        }
+        pe.resume_machine_code(result);
     }
-    pe.native.cells[..2].copy_from_slice(&results);
+    (pe.native.cells[0], pe.native.cells[1]) = (alone(results[0]), alone(results[1]));
 }
 
 /// A guard builtin, from the first cells to the first cells.
 pub extern "C" fn test(pe: &mut Pe, op: usize, inputs: usize) -> i64 {
-    let mut inputs = Arguments::from_slice(&pe.native.cells[..inputs]);
-    match pe.builtin(Builtin::ALL[op], &mut inputs) {
-        Ok(results) => {
-            pe.native.cells[..2].copy_from_slice(&results);
+    let result = with_cells(pe, inputs, |pe, inputs| pe.builtin(Builtin::ALL[op], inputs));
+    pe.reasons.clear();
+    match result {
+        Ok([first, second]) => {
+            (pe.native.cells[0], pe.native.cells[1]) = (alone(first), alone(second));
             answer::YES
         }
         Err(Stop::Refuse(_)) => answer::NO,
         Err(_) => answer::ASK_EMULATOR,
     }
+}
+
+#[inline(always)]
+fn with_cells<R>(pe: &mut Pe, count: usize, user: impl FnOnce(&mut Pe, &mut [Word]) -> R) -> R {
+    let cells = &pe.native.cells;
+    let mut few: [Word; 4] = std::array::from_fn(|index| alone(cells[index]));
+    let mut many;
+    let words = match few.get_mut(..count) {
+        Some(words) => words,
+        None => {
+            many = cells[..count].to_vec();
+            &mut many[..]
+        }
+    };
+    user(pe, words)
 }
 
 /// Leaves the answer in the first cell.

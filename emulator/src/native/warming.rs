@@ -32,7 +32,9 @@ impl Pe<'_> {
             }
         }
         if let Some(door) = exact().and_then(|version| version.door()) {
-            return Some(*self.native.doors[id.0 as usize].insert(door));
+            let doors = &mut self.native.doors[id.0 as usize];
+            *doors = [Some(door), doors[0]];
+            return Some(door);
         }
         let fitting = versions.iter().filter(|version| version.signature.accepts(signature));
         fitting.filter_map(|version| version.door()).last()

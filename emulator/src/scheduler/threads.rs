@@ -8,11 +8,10 @@ use fghc_gc::{Monitor, Upkeep};
 
 use crate::inspect::Phase;
 use crate::machine::{Machine, heap_ending};
+use crate::native;
 use crate::outcome::Ending;
 use crate::pe::{Halt, Pe};
 
-/// Machine code uses a part of it, and unwinds before it needs more.
-pub const STACK_BYTES: usize = 4 << 20;
 /// About 100 microseconds: longer than a busy PE takes to answer, so a PE that is wanted is awake.
 const IDLE_SPINS: u32 = 4000;
 
@@ -80,7 +79,9 @@ fn start<'scope, 'm: 'scope>(
     id: usize,
     body: impl FnOnce() -> Pe<'m> + Send + 'scope,
 ) -> Option<ScopedJoinHandle<'scope, Pe<'m>>> {
-    let builder = thread::Builder::new().name(format!("PE {id}")).stack_size(STACK_BYTES);
+    let builder = thread::Builder::new()
+        .name(format!("PE {id}"))
+        .stack_size(native::stack_bytes(machine.pes));
     let refused = |cause| {
         let report = Diagnostic::error(format!("cannot start PE {id}: {cause}"));
         machine.control.end(Ending::Limit(report.hint("ask for fewer PEs with `-p`")));

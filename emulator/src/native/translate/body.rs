@@ -104,6 +104,17 @@ impl Translator<'_, '_, '_> {
     }
 
     pub fn early_steps(&mut self, body: &mut Body) -> Option<Block> {
+        if body.plan.queues_goals {
+            // A run that is still in the emulator's order has no refills.
+            let refills = self.load_from_pe(offset::REFILLS);
+            self.escape_unless(refills, Escape::Stalled);
+        }
+        for (index, node) in body.plan.nodes.iter().enumerate() {
+            if let Node::Origin(site) = node {
+                let site = self.number(site.0 as usize);
+                body.set(NodeId(index), Term::Word(self.origin(site), Known::Integer));
+            }
+        }
         for Operation { op, inputs, outputs, .. } in &body.plan.early {
             let mut terms: Vec<_> = inputs.iter().map(|&input| body.get(input)).collect();
             let results = self.operation(*op, &mut terms);
@@ -136,7 +147,7 @@ impl Translator<'_, '_, '_> {
             false => self.update(*op, &terms),
         };
         let (done, results) = self.meeting(outputs.len());
-        let mut needs_runtime = true;
+        let (is_rare, mut needs_runtime) = (quick.is_some(), true);
         if let Some(quick) = quick {
             let values: Vec<_> =
                 quick.into_iter().take(outputs.len()).map(|term| self.word(term)).collect();
@@ -147,7 +158,10 @@ impl Translator<'_, '_, '_> {
         if needs_runtime {
             self.fill_cells(&terms);
             let arguments = [site.0 as usize, inputs.len(), outputs.len()].map(|n| self.number(n));
-            self.detour(runtime::builtin as *const (), &arguments);
+            match is_rare {
+                true => self.detour(runtime::builtin as *const (), &arguments),
+                false => drop(self.call_runtime(runtime::builtin as *const (), &arguments, None)),
+            }
             let values = self.read_cells(outputs.len());
             self.jump(done, &values);
         }

@@ -69,6 +69,7 @@ impl<'a> Translator<'_, '_, 'a> {
             let (argument, term) = (arguments[position], body.get(arguments[position]));
             let is_other = matches!(term, Term::Constant(it) if tag == Tag::Object && !it.is_object(Kind::Float));
             !body.is_fresh(argument)
+                && !(habit.often_awaited.has(position) && term.known() == Known::Nothing)
                 && !matches!(body.node(argument), Node::Compound { .. })
                 && !is_other
                 && term.tag().is_none_or(|known| known == tag)

@@ -251,6 +251,9 @@ impl Translator<'_, '_, '_> {
             Subtract { .. } => results = self.known_operation(Builtin::Subtract, &inputs),
             Arithmetic { op, .. } => results = self.known_operation(op, &inputs),
             Test { op, .. } if is_inline(op) => results = self.operation(op, &mut inputs),
+            Test { op: Builtin::Compare, .. } => {
+                results = vec![self.standard_order(inputs[0], inputs[1])]
+            }
             Test { op, .. } => results = self.runtime_test(op, &inputs),
             Jump { to } => {
                 self.go_to(tree, to, registers.clone());
@@ -384,6 +387,29 @@ impl Translator<'_, '_, '_> {
         self.require_yes(answer);
         self.jump(done, &[]);
         self.go_on_in(done);
+    }
+
+    fn standard_order(&mut self, left: Term, right: Term) -> Term {
+        let words = [left, right].map(|term| self.word(term));
+        let ((done, order), other) = (self.meeting(1), self.b.create_block());
+        let both = self.b.ins().bor(words[0], words[1]);
+        let differs = self.lacks_tag(both, Tag::Integer);
+        self.leave_if(differs, other);
+        let [above, below] = [IntCC::SignedGreaterThan, IntCC::SignedLessThan].map(|relation| {
+            let holds = self.b.ins().icmp(relation, words[0], words[1]);
+            self.b.ins().uextend(I64, holds)
+        });
+        let sign = self.b.ins().isub(above, below);
+        let sign = self.tag(sign);
+        self.jump(done, &[sign]);
+
+        self.go_on_in(other);
+        let results = self
+            .runtime_test(Builtin::Compare, &words.map(|word| Term::Word(word, Known::Nothing)));
+        let sign = self.word(results[0]);
+        self.jump(done, &[sign]);
+        self.go_on_in(done);
+        Term::Word(order[0], Known::Integer)
     }
 
     fn require_yes(&mut self, answer: Value) {

@@ -52,6 +52,15 @@ impl Translator<'_, '_, '_> {
         clauses.chain(ends).chain(waits).collect()
     }
 
+    /// The word of a record that holds this site and the present priority.
+    pub fn origin(&mut self, site: Value) -> Value {
+        let pe = self.pe();
+        let priority = self.b.ins().uload32(MemFlagsData::trusted(), pe, offset::PRIORITY);
+        let priority = self.b.ins().ishl_imm_u(priority, i64::from(Record::PRIORITY_SHIFT));
+        let origin = self.b.ins().bor(site, priority);
+        self.tag(origin)
+    }
+
     /// Hooks the version's goal on `why` and returns from the function, if that is a private
     /// variable which nothing else waits for. Otherwise goes on.
     pub fn suspend_if_easy(&mut self, registers: &Registers, why: Value) {
@@ -74,11 +83,8 @@ impl Translator<'_, '_, '_> {
         };
         let arguments: Vec<_> = (0..arity).map(argument).collect();
         let (flags, pe) = (MemFlagsData::trusted(), self.pe());
-        let [site, priority] =
-            [offset::SITE, offset::PRIORITY].map(|at| self.b.ins().uload32(flags, pe, at));
-        let priority = self.b.ins().ishl_imm_u(priority, i64::from(Record::PRIORITY_SHIFT));
-        let origin = self.b.ins().bor(site, priority);
-        let origin = self.tag(origin);
+        let site = self.b.ins().uload32(flags, pe, offset::SITE);
+        let origin = self.origin(site);
 
         let record = self.next_address(&room, Tag::Object);
         self.fill_with(&mut room, Record::header(arity).word());
