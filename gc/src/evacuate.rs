@@ -212,6 +212,7 @@ impl<'a> Tracer<'a> {
                     word = from.add(1).get();
                     continue;
                 }
+                Tag::List if !first.is_pointer() => self.copy_run(from, first, state),
                 Tag::List | Tag::Hook => self.copy_pair(from, first, destination),
                 Tag::Structure | Tag::Object if state.is_large() => {
                     self.keep_large(from, state);
@@ -320,6 +321,31 @@ impl<'a> Tracer<'a> {
             self.grey.slots.push(tail);
         }
         (copy, Some(slot))
+    }
+
+    /// Copies a list cell that holds an atomic term, and as many like it as follow and are as old.
+    #[inline(always)]
+    fn copy_run(&mut self, from: Addr, head: Word, state: State) -> (Addr, Option<Slot>) {
+        let destination = state.destination();
+        let (first, _) = self.copy_pair(from, head, destination);
+        let (mut room, mut link) = (self.room[destination.index()], first.add(1));
+        let mut tail = link.get();
+        while tail.is(Tag::List) && self.table.state(tail.addr()) == state {
+            let (from, head) = (tail.addr(), tail.addr().get());
+            if !matches!(head.tag(), Tag::Integer | Tag::Atom) {
+                break;
+            }
+            let Some(copy) = room.take(2) else { break };
+            tail = from.add(1).get();
+            copy.set(head);
+            from.set(Word::forward(copy));
+            link.set(Word::pointer(Tag::List, copy));
+            link = copy.add(1);
+        }
+        link.set(tail);
+        self.copied[destination.index()] += room.top.words_from(self.room[destination.index()].top);
+        self.room[destination.index()] = room;
+        (first, tail.is_pointer().then_some(Slot::new(link, destination == Destination::OLD)))
     }
 
     #[inline(always)]

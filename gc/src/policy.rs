@@ -14,7 +14,9 @@ const LARGEST_NURSERIES: usize = 24 * MEGABYTE;
 const QUICK_NURSERY: usize = 2 * MEGABYTE;
 /// A nursery grows while more than one word in so many has to be traced.
 const GROW_ABOVE: usize = 64;
-const SHRINK_BELOW: usize = 1024;
+/// Beyond this it leaves the shared cache too, so it takes four times the survival.
+const CACHED_NURSERY: usize = 4 * MEGABYTE;
+const SHRINK_BELOW: usize = 512;
 const SHRINK_AFTER: u32 = 8;
 /// Where a major collection has a price of its own, the heap may grow by this much between two.
 const SMALLEST_GROWTH: usize = 4 * MEGABYTE;
@@ -156,20 +158,20 @@ impl Policy {
     }
 
     fn adapt_nursery(&mut self, outcome: Outcome) {
-        let is_quiet = outcome.traced * SHRINK_BELOW < outcome.allocated;
+        let traced = outcome.traced / if self.nursery >= CACHED_NURSERY { 4 } else { 1 };
+        let is_quiet = traced * SHRINK_BELOW < outcome.allocated;
         self.quiet_minors = if is_quiet { self.quiet_minors + 1 } else { 0 };
         self.traced += outcome.traced;
         // Fresh memory has its price too, which a short run would not earn back.
-        let wanted =
-            if outcome.traced * GROW_ABOVE > outcome.allocated && self.traced * 4 >= self.nursery {
-                self.traced = 0;
-                self.nursery * 2
-            } else if self.quiet_minors >= SHRINK_AFTER {
-                self.quiet_minors = 0;
-                self.nursery / 2
-            } else {
-                self.nursery
-            };
+        let wanted = if traced * GROW_ABOVE > outcome.allocated && self.traced * 4 >= self.nursery {
+            self.traced = 0;
+            self.nursery * 2
+        } else if self.quiet_minors >= SHRINK_AFTER {
+            self.quiet_minors = 0;
+            self.nursery / 2
+        } else {
+            self.nursery
+        };
         let largest = (LARGEST_NURSERIES / outcome.mutators.max(1)).max(BLOCK_WORDS);
         self.resize_nursery(wanted.max(SMALLEST_NURSERY).min(largest));
     }
