@@ -54,6 +54,7 @@ macro_rules! builtins {
             }
 
             /// One entry for each output. Those of a guard method are all [`Yield::Term`].
+            #[inline]
             pub fn yields(self) -> &'static [Yield] {
                 match self {
                     $(Self::$variant => &[$(Yield::$yield),*],)*

@@ -1,6 +1,6 @@
 //! The emulator's loop: what each instruction does. It is the reference for the native tier.
 
-use fghc_compiler::builtin::Builtin;
+use fghc_compiler::builtin::{Builtin, Need};
 use fghc_compiler::code::{Instruction, Label, Reg, SiteId, Src};
 use fghc_gc::{Kind, Tag, Word, deref};
 
@@ -286,8 +286,19 @@ impl Pe<'_> {
 
     #[inline(never)]
     fn call_builtin(&mut self, site: SiteId, operands: &[Src]) -> Result<(), Halt> {
-        let Action::Builtin { inputs, .. } = self.image.route(site).action else { return Ok(()) };
+        let Action::Builtin { builtin, inputs } = self.image.route(site).action else {
+            return Ok(());
+        };
         let registers = self.registers.window();
+        if let (&[left, right, dst], [Need::Float, Need::Float], [_]) =
+            (operands, builtin.needs(), builtin.yields())
+            && let (Some(x), Some(y)) =
+                (registers.get(left).as_float(), registers.get(right).as_float())
+        {
+            let result = self.heap.float(arithmetic::float_operation(builtin, x, y));
+            registers.set(Reg(dst.0 as u32), result);
+            return Ok(());
+        }
         let (inputs, outputs) = operands.split_at(inputs as usize);
         let input = |index: usize| registers.get(inputs[index]);
         let start = |inputs: &mut [Word]| self.start_builtin(site, inputs, outputs.len());

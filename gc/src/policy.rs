@@ -8,6 +8,8 @@ use crate::config::{Collector, Config, Growth};
 const MEGABYTE: usize = 1 << 17;
 /// Small enough to stay in a core's own cache.
 const SMALLEST_NURSERY: usize = MEGABYTE / 2;
+/// A stop costs more when mutators have to wait for each other.
+const SMALLEST_AMONG_OTHERS: usize = 2 * MEGABYTE;
 /// For all mutators together.
 const LARGEST_NURSERIES: usize = 24 * MEGABYTE;
 /// For one mutator under a concurrent collector, whose longest pause is a minor collection.
@@ -173,7 +175,8 @@ impl Policy {
             self.nursery
         };
         let largest = (LARGEST_NURSERIES / outcome.mutators.max(1)).max(BLOCK_WORDS);
-        self.resize_nursery(wanted.max(SMALLEST_NURSERY).min(largest));
+        let smallest = if outcome.mutators > 1 { SMALLEST_AMONG_OTHERS } else { SMALLEST_NURSERY };
+        self.resize_nursery(wanted.max(smallest).min(largest));
     }
 
     pub fn after_major(&mut self, outcome: Outcome) {

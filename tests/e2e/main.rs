@@ -10,6 +10,7 @@ mod lab;
 mod library;
 mod limits;
 mod matrix;
+mod native;
 mod paper_programs;
 mod random;
 mod repl;

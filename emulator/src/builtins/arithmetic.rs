@@ -31,6 +31,7 @@ pub fn quick(op: Builtin, left: Word, right: Word) -> Option<Word> {
 }
 
 /// An operation from one float, `x`, or from two.
+#[inline]
 pub fn float_operation(op: Builtin, x: f64, y: f64) -> f64 {
     match op {
         Builtin::FloatAdd => x + y,

@@ -15,6 +15,8 @@ use crate::library::is_answered_at_once;
 
 /// A predicate with more instructions is mostly a table, which the emulator indexes as fast.
 const MAX_INSTRUCTIONS: usize = 4000;
+/// The translator copies what it knows of all registers at each branch.
+const MAX_REGISTER: u32 = 1000;
 
 /// What one PE has seen of a predicate's goals while it emulated them.
 #[derive(Clone, Copy, Default)]
@@ -165,6 +167,9 @@ impl Survey {
         for at in predicate.code.clone() {
             let instruction = program.instructions[at as usize];
             let usage = Usage::of(program, instruction);
+            if usage.writes.iter().any(|register| register.0 > MAX_REGISTER) {
+                return Self::default();
+            }
             let argument =
                 |holds: &[Option<usize>], src: Src| *holds.get(src.register()?.0 as usize)?;
             let read: Vec<_> = usage.reads.iter().map(|&src| argument(&holds, src)).collect();

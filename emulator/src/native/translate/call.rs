@@ -68,11 +68,10 @@ impl<'a> Translator<'_, '_, 'a> {
         let may_be = |position: usize, tag| {
             let (argument, term) = (arguments[position], body.get(arguments[position]));
             let is_other = matches!(term, Term::Constant(it) if tag == Tag::Object && !it.is_object(Kind::Float));
-            !body.is_fresh(argument)
-                && !(habit.often_awaited.has(position) && term.known() == Known::Nothing)
-                && !matches!(body.node(argument), Node::Compound { .. })
-                && !is_other
-                && term.tag().is_none_or(|known| known == tag)
+            let is_awaited = habit.often_awaited.has(position) && term.known() == Known::Nothing;
+            let is_compound = matches!(body.node(argument), Node::Compound { .. });
+            let is_ruled_out = body.is_fresh(argument) || is_awaited || is_compound || is_other;
+            !is_ruled_out && term.tag().is_none_or(|known| known == tag)
         };
         let is_typed = habit.integers.iter().all(|position| may_be(position, Tag::Integer))
             && habit.floats.iter().all(|position| may_be(position, Tag::Object));

@@ -12,31 +12,32 @@
 //! the address where the value belongs, so that call is a loop too (Friedman and Wise, 1975).
 
 mod arrays;
+mod blocks;
 mod body;
 mod call;
 pub mod detour;
 mod door;
 mod guard;
 mod heap;
+mod matching;
 mod numbers;
 mod operations;
+mod state;
 mod suspend;
 mod switch;
 mod term;
 
 use std::io;
 
-use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::{F64, I32, I64};
+use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{
-    self, AbiParam, Block, BlockArg, FuncRef, Function, InstBuilder, MemFlagsData, StackSlot,
-    StackSlotData, StackSlotKind, Type, UserFuncName, Value,
+    self, AbiParam, Block, FuncRef, Function, InstBuilder, MemFlagsData, StackSlot, StackSlotData,
+    StackSlotKind, UserFuncName, Value,
 };
 use cranelift_codegen::isa::CallConv;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
 use cranelift_module::FuncId;
 use fghc_compiler::clause::PredicateId;
-use fghc_compiler::code::SiteId;
 use fghc_gc::Word;
 use rustc_hash::FxHashMap;
 
@@ -287,177 +288,6 @@ impl Translator<'_, '_, '_> {
             }
         }
         self.b.ins().return_(&values);
-    }
-
-    fn branch_on_countdown(&mut self, some_left: Block, none_left: Block) {
-        let has_steps = self.has_steps();
-        self.branch(has_steps, some_left, none_left);
-    }
-
-    fn has_steps(&mut self) -> Value {
-        let countdown = self.b.use_var(self.countdown);
-        self.b.ins().icmp_imm_s(IntCC::SignedGreaterThan, countdown, 0)
-    }
-
-    fn count_step(&mut self) {
-        let countdown = self.b.use_var(self.countdown);
-        let countdown = self.b.ins().iadd_imm_s(countdown, -1);
-        self.b.def_var(self.countdown, countdown);
-        self.store_in_pe(offset::COUNTDOWN, countdown);
-    }
-
-    /// Reads again what a call may have changed in the PE.
-    fn reload(&mut self) {
-        self.pe = None;
-        let countdown = self.load_from_pe(offset::COUNTDOWN);
-        self.b.def_var(self.countdown, countdown);
-        if let Some(Threads { top, .. }) = self.threads {
-            let value = self.load_from_pe(offset::TOP);
-            self.b.def_var(top, value);
-        }
-    }
-
-    fn set_site(&mut self, site: SiteId) {
-        let site = self.b.ins().iconst(I32, i64::from(site.0));
-        self.store_in_pe(offset::SITE, site);
-    }
-
-    /// Each reading of the pinned register is a move, so one serves a block until its next call.
-    fn pe(&mut self) -> Value {
-        let block = self.b.current_block();
-        let pe = self.pe.filter(|&(_, read_in)| read_in == block).map(|(pe, _)| pe);
-        let pe = pe.unwrap_or_else(|| self.b.ins().get_pinned_reg(I64));
-        self.pe = Some((pe, block));
-        pe
-    }
-
-    fn load_from_pe(&mut self, offset: i32) -> Value {
-        let pe = self.pe();
-        self.load(pe, offset)
-    }
-
-    fn store_in_pe(&mut self, offset: i32, value: Value) {
-        let pe = self.pe();
-        self.b.ins().store(MemFlagsData::trusted(), value, pe, offset);
-    }
-
-    fn load(&mut self, base: Value, offset: i32) -> Value {
-        self.b.ins().load(I64, MemFlagsData::trusted(), base, offset)
-    }
-
-    /// Reads a cell that another PE may write.
-    fn load_shared(&mut self, address: Value) -> Value {
-        self.b.ins().atomic_load(I64, MemFlagsData::trusted(), address)
-    }
-
-    /// Calls a function of the runtime that takes the PE and `arguments`.
-    fn call_runtime(
-        &mut self,
-        function: *const (),
-        arguments: &[Value],
-        result: Option<Type>,
-    ) -> Option<Value> {
-        let mut all = vec![self.b.ins().get_pinned_reg(I64)];
-        all.extend(arguments);
-        let result = self.call_rust(function, &all, result);
-        self.reload();
-        result
-    }
-
-    fn call_rust(
-        &mut self,
-        function: *const (),
-        arguments: &[Value],
-        result: Option<Type>,
-    ) -> Option<Value> {
-        let mut convention = ir::Signature::new(self.batch.jit.target().default_call_conv);
-        convention.params.extend(arguments.iter().map(|&value| AbiParam::new(self.type_of(value))));
-        convention.returns.extend(result.map(AbiParam::new));
-        let (convention, address) =
-            (self.b.import_signature(convention), self.number(function as usize));
-        let call = self.b.ins().call_indirect(convention, address, arguments);
-        self.b.inst_results(call).first().copied()
-    }
-
-    /// As `call_runtime`, for a rare case: it costs the code around it no registers.
-    fn detour(&mut self, function: *const (), arguments: &[Value]) {
-        let mut all = vec![self.number(function as usize)];
-        all.extend(arguments);
-        all.resize(1 + detour::ARGUMENTS, all[0]);
-        let detour = self.import(self.detour);
-        self.b.ins().call(detour, &all);
-        self.reload();
-    }
-
-    fn import(&mut self, function: FuncId) -> FuncRef {
-        *self.imports.entry(function).or_insert_with(|| {
-            let import = self.batch.jit.import(function, self.b.func);
-            // All code lies in one arena.
-            self.b.func.dfg.ext_funcs[import].colocated = true;
-            import
-        })
-    }
-
-    fn number(&mut self, number: usize) -> Value {
-        self.b.ins().iconst(I64, number as i64)
-    }
-
-    fn constant(&mut self, word: Word) -> Value {
-        self.b.ins().iconst(I64, word.bits() as i64)
-    }
-
-    fn type_of(&self, value: Value) -> Type {
-        self.b.func.dfg.value_type(value)
-    }
-
-    fn cold_block(&mut self) -> Block {
-        let block = self.b.create_block();
-        self.b.set_cold_block(block);
-        block
-    }
-
-    fn add_params(&mut self, block: Block, types: &[Type]) -> Vec<Value> {
-        types.iter().map(|&kind| self.b.append_block_param(block, kind)).collect()
-    }
-
-    /// A block for paths to meet in, with the words that they bring.
-    fn meeting(&mut self, words: usize) -> (Block, Vec<Value>) {
-        let block = self.b.create_block();
-        (block, self.add_params(block, &vec![I64; words]))
-    }
-
-    /// Goes on in a block, all of whose predecessors are there.
-    fn go_on_in(&mut self, block: Block) {
-        self.b.switch_to_block(block);
-        self.b.seal_block(block);
-    }
-
-    fn jump(&mut self, to: Block, values: &[Value]) {
-        let arguments: Vec<_> = values.iter().copied().map(BlockArg::Value).collect();
-        self.b.ins().jump(to, &arguments);
-    }
-
-    fn branch(&mut self, condition: Value, if_so: Block, if_not: Block) {
-        self.b.ins().brif(condition, if_so, &[], if_not, &[]);
-    }
-
-    /// Goes on if `condition` is not zero.
-    fn leave_unless(&mut self, condition: Value, to: Block) {
-        let next = self.block_like_this();
-        self.branch(condition, next, to);
-        self.go_on_in(next);
-    }
-
-    /// Goes on if `condition` is zero.
-    fn leave_if(&mut self, condition: Value, to: Block) {
-        let next = self.block_like_this();
-        self.branch(condition, to, next);
-        self.go_on_in(next);
-    }
-
-    fn block_like_this(&mut self) -> Block {
-        let is_cold = self.b.current_block().is_some_and(|block| self.b.func.layout.is_cold(block));
-        if is_cold { self.cold_block() } else { self.b.create_block() }
     }
 }
 

@@ -1,0 +1,148 @@
+//! What only machine code does: long runs that take its short ways, its stack, and its pages.
+
+use crate::support::Fghc;
+
+/// Starts `test/1` late enough for the ways that a short run does not take.
+const AFTER_A_WHILE: &str = "
+    main(Answer) :- spin(120000, Answer).
+    spin(0, Answer) :- test(Answer).
+    spin(N, Answer) :- N > 0, M := N - 1 | spin(M, Answer).
+    range(I, N, L) :- I > N | L = [].
+    range(I, N, L) :- I =< N, J := I + 1 | L = [I|T], range(J, N, T).
+    sum([], S0, S) :- S = S0.
+    sum([X|Xs], S0, S) :- S1 := S0 + X | sum(Xs, S1, S).
+";
+
+/// Checks the answer, and that the reductions are the emulator's.
+fn check(source: &str, answer: impl ToString) {
+    let run = |flags: &str| {
+        let run = Fghc::source(format!("{AFTER_A_WHILE}{source}")).goal("main(A)");
+        let finished = run.flags(flags).succeeds();
+        assert_eq!(finished.stdout, format!("A = {}\n", answer.to_string()), "{flags}");
+        finished.count("/reductions")
+    };
+    let reductions = run("--engine emulator -p 1");
+    for flags in [
+        "--engine native -p 1",
+        "--hot-after 100 -p 1",
+        "--hot-after 100 -p 3",
+        "--hot-after 100 -p 2 --nursery 32Kw --verify-heap",
+        "--hot-after 100 -p 1 --nursery 32Kw --verify-heap --gc complementary --major-every 2",
+    ] {
+        assert_eq!(run(flags), reductions, "{flags}");
+    }
+}
+
+#[test]
+fn a_token_goes_round_a_ring() {
+    check(
+        "test(A) :- ring(50, [0|Back], Out), lap(Out, 400, Back, A).
+         ring(0, In, Out) :- Out = In.
+         ring(N, In, Out) :- N > 0, M := N - 1 | relay(In, 0.5, Mid), ring(M, Mid, Out).
+         relay([], _, Out) :- Out = [].
+         relay([T|In], X, Out) :- U := T + 1, Y $:= X + 1.0 | Out = [U|Rest], relay(In, Y, Rest).
+         lap([T|_], 1, Back, A) :- Back = [], A = T.
+         lap([T|In], N, Back, A) :- N > 1, M := N - 1 | Back = [T|Rest], lap(In, M, Rest, A).",
+        50 * 400,
+    );
+}
+
+#[test]
+fn requests_pass_through_two_mergers() {
+    check(
+        "test(A) :- generic:new(merge, {X, Y}, Inner), generic:new(merge, {Inner, Z}, Out),
+             serve(Out, 0, A), ask(ok, 4000, X), ask(ok, 4000, Y), ask(ok, 4000, Z).
+         ask(ok, 0, S) :- S = [].
+         ask(ok, N, S) :- N > 0, M := N - 1 | S = [add(N, Reply)|T], ask(Reply, M, T).
+         serve([], S0, S) :- S = S0.
+         serve([add(N, Reply)|T], S0, S) :- S1 := S0 + N | Reply = ok, serve(T, S1, S).",
+        3 * 4000 * 4001 / 2,
+    );
+}
+
+#[test]
+fn a_later_clause_commits_while_an_earlier_one_waits() {
+    check(
+        "test(A) :- take(0, In, 5000, Go, 0, A), give(Go, In).
+         take(N, [X|In], Rounds, Go, S, A) :- N > 0, M := N - 1, T := S + X | take(M, In, Rounds, Go, T, A).
+         take(0, _, 0, Go, S, A) :- Go = [], A = S.
+         take(0, In, R, Go, S, A) :- R > 0, Q := R - 1 | Go = [R|Rest], take(2, In, Q, Rest, S, A).
+         give([], _).
+         give([R|Go], In) :- In = [R, 1|Rest], give(Go, Rest).",
+        5000 * 5001 / 2 + 5000,
+    );
+}
+
+#[test]
+fn predicate_objects_and_priorities_work_in_a_loop() {
+    check(
+        "test(A) :- range(1, 5000, L), map(L, predicate#(main:twice/2), M), sum(M, 0, A).
+         map([], _, M) :- M = [].
+         map([X|T], P, M) :- M = [Y|U], generic:call(P, X, Y), map(T, P, U).
+         twice(X, Y) :- P := X mod 3 | add(X, X, Y)@lower_priority(P).
+         add(X, Y, Z) :- Z := X + Y.",
+        5000 * 5001,
+    );
+}
+
+#[test]
+fn recursion_deeper_than_the_stack_unwinds() {
+    let source = format!(
+        "{AFTER_A_WHILE} test(A) :- down(1500000, A).
+         down(0, A) :- A = 0.
+         down(N, A) :- N > 0, M := N - 1 | down(M, B), A := B + 1."
+    );
+    for flags in ["--engine native -p 1", "--engine native -p 64"] {
+        let finished = Fghc::source(&source).goal("main(A)").flags(flags).succeeds();
+        assert_eq!(finished.stdout, "A = 1500000\n");
+    }
+}
+
+/// A builtin once checked one reading of an input, and used an earlier one.
+#[test]
+fn a_builtin_sees_an_input_that_another_pe_is_binding() {
+    let source = format!(
+        "{AFTER_A_WHILE} test(A) :- range(1, 20000, L), chain(L, 0, A).
+         chain([], X, A) :- A = X.
+         chain([N|T], X, A) :- Z := Y - N, step(X, N, Y), chain(T, Z, A).
+         step(X, N, Y) :- Y := X + N + 1."
+    );
+    for _ in 0..5 {
+        let run = Fghc::source(&source).goal("main(A)").flags("-p 2 --scheduler length");
+        assert_eq!(run.succeeds().stdout, "A = 20000\n");
+    }
+}
+
+#[cfg(all(target_os = "linux", any(target_arch = "x86_64", target_arch = "aarch64")))]
+#[test]
+fn code_is_named_in_the_perf_map_and_lies_in_pages_that_cannot_be_written() {
+    use std::io::{BufRead, BufReader};
+    use std::process::Stdio;
+
+    let run = Fghc::source(format!(
+        "{AFTER_A_WHILE} test(A) :- A = ready.
+         main :- main(A), pause(A).
+         pause(ready) :- klicio:klicio([stdout(Out), stdin(In)]), talk(Out, In).
+         talk(normal(Out), normal(In)) :- Out = [nl, fflush(R)], listen(R, In).
+         listen(R, In) :- wait(R) | In = [getc(_)]."
+    ))
+    .flags("--perf-map");
+    let mut child = run.command().stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+    BufReader::new(child.stdout.as_mut().unwrap()).read_line(&mut String::new()).unwrap();
+    let path = format!("/tmp/perf-{}.map", child.id());
+    let [map, pages] = [&path, &format!("/proc/{}/maps", child.id())]
+        .map(|path| std::fs::read_to_string(path).unwrap());
+    assert!(child.wait().unwrap().success());
+    std::fs::remove_file(path).unwrap();
+
+    let hex = |text: &str| u64::from_str_radix(text, 16).unwrap();
+    let line = map.lines().find(|line| line.ends_with(" main:spin/2 [io]")).expect(&map);
+    let address = hex(line.split(' ').next().unwrap());
+    let rights = |line: &str| {
+        let (start, rest) = line.split_once('-')?;
+        let (end, rest) = rest.split_once(' ')?;
+        (hex(start)..hex(end)).contains(&address).then(|| rest[..3].to_owned())
+    };
+    assert_eq!(pages.lines().find_map(rights).as_deref(), Some("r-x"));
+    assert!(!pages.contains(" rwx"), "{pages}");
+}
