@@ -69,7 +69,7 @@ pub struct Growth {
 }
 
 impl Growth {
-    /// The best that `fghc lab majors` finds. While little is live, a major collection costs hardly
+    /// From the sweep of `fghc lab majors`. While little is live, a major collection costs hardly
     /// more than a minor one, and it stops dead old data from getting young data promoted.
     pub const DEFAULT: Self = Self { percent: 100, least_words: 32 << 10 };
     /// Until the heap's limit is near.
