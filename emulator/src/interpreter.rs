@@ -77,6 +77,61 @@ impl Pe<'_> {
                 }
             }};
         }
+        /// Each of these does the next instruction at once, if it is of its kind. Such a test is
+        /// cheaper than a turn of the loop, and better predicted.
+        macro_rules! then {
+            (Commit) => {
+                if let (RUN_ON, &Instruction::Commit { counted, .. }) = (MODE, code.peek()) {
+                    code.fetch();
+                    self.commit(counted);
+                    then!(PutVariable);
+                }
+            };
+            (PutVariable) => {
+                while let Instruction::PutVariable { dst } = *code.peek() {
+                    code.fetch();
+                    registers.set(dst, self.heap.variable());
+                }
+            };
+            (WaitInteger) => {
+                while let Instruction::WaitInteger { src, .. } = *code.peek()
+                    && registers.get(src).is(Tag::Integer)
+                {
+                    code.fetch();
+                }
+            };
+            (Execute) => {
+                if let Instruction::Execute { site, entry, moves } = *code.peek() {
+                    execute!(site, entry, moves);
+                }
+            };
+            (Proceed) => {
+                if let Instruction::Proceed {} = *code.peek() {
+                    proceed!();
+                }
+            };
+        }
+        macro_rules! execute {
+            ($site:expr, $entry:expr, $moves:expr) => {{
+                let mut moves = code.operands($moves);
+                while let [dst, src, rest @ ..] = moves {
+                    registers.set(Reg(dst.0 as u32), registers.get(*src));
+                    // Unrolling would cost more than the two or three moves do.
+                    moves = rest;
+                    std::hint::black_box(());
+                }
+                self.site = $site;
+                if self.heap.countdown <= 0 || self.is_unsettled && !self.may_stretch() {
+                    self.push_current();
+                    proceed!();
+                } else if MODE == RUN_ON {
+                    code.jump($entry);
+                    then!(WaitInteger);
+                } else {
+                    return Ok(Flow::Execute);
+                }
+            }};
+        }
         let is_bound = |term: Word| !term.is(Tag::Variable);
         let read = move |&src: &Src| registers.get(src);
 
@@ -87,16 +142,21 @@ impl Pe<'_> {
                 }
                 Instruction::WaitInteger { src, fail, wait } => {
                     expect!(src, fail, wait, |term: Word| term.is(Tag::Integer));
+                    then!(WaitInteger);
+                    then!(Commit);
                 }
                 Instruction::WaitFloat { src, fail, wait } => {
                     expect!(src, fail, wait, |term: Word| term.is_object(Kind::Float));
                 }
                 Instruction::WaitConstant { src, constant, fail, wait } => {
                     expect!(src, fail, wait, |term| term == registers.get(constant));
+                    then!(Commit);
                 }
                 Instruction::WaitList { src, head, tail, fail, wait } => {
                     let list = expect!(src, fail, wait, |term: Word| term.is(Tag::List));
                     read_list(registers, list, head, tail);
+                    then!(WaitInteger);
+                    then!(Commit);
                 }
                 Instruction::WaitFunctor { src, functor, fail, wait } => {
                     let header = functor_header(functor);
@@ -114,6 +174,7 @@ impl Pe<'_> {
                     let structure = registers.get(src);
                     (0..count)
                         .for_each(|n| registers.set(Reg(first.0 + n), structure.field(n as usize)));
+                    then!(Commit);
                 }
                 Instruction::WaitEqual { left, right, fail, wait } => {
                     match self.equal(registers.get(left), registers.get(right)) {
@@ -128,18 +189,24 @@ impl Pe<'_> {
                         std::hint::cold_path();
                         code.jump(fail);
                     }
+                    then!(WaitInteger);
+                    then!(Commit);
                 }
                 Instruction::Equal { left, right, fail } => {
                     if registers.get(left) != registers.get(right) {
                         std::hint::cold_path();
                         code.jump(fail);
                     }
+                    then!(Commit);
                 }
                 Instruction::Add { dst, left, right } => {
                     registers.set(dst, calculate!(Builtin::Add, left, right, continue));
+                    then!(Commit);
                 }
                 Instruction::Subtract { dst, left, right } => {
                     registers.set(dst, calculate!(Builtin::Subtract, left, right, continue));
+                    then!(WaitInteger);
+                    then!(Commit);
                 }
                 Instruction::Arithmetic { op, dst, left, right, fail } => {
                     let result = calculate!(op, left, right, {
@@ -180,9 +247,8 @@ impl Pe<'_> {
                     if MODE == SINGLE && self.is_observed() {
                         self.notify_current(Event::Reduce { clause, counted })?;
                     }
-                    self.reasons.clear();
-                    self.heap.countdown -= 1;
-                    self.uncounted += u64::from(!counted);
+                    self.commit(counted);
+                    then!(PutVariable);
                 }
 
                 Instruction::Move { dst, src } => registers.set(dst, registers.get(src)),
@@ -206,10 +272,12 @@ impl Pe<'_> {
                 }
                 Instruction::GetValue { left, right, site } => {
                     self.unify(registers.get(left), registers.get(right), site)?;
+                    then!(Proceed);
                 }
                 Instruction::GetListValue { left, head, tail, site } => {
                     let list = self.heap.list(registers.get(head), registers.get(tail));
                     self.extend_stream(registers.get(left), list, site)?;
+                    then!(Execute);
                 }
                 Instruction::Compute { op, dst, left, right, site } => {
                     let (one, other) = (deref(registers.get(left)), deref(registers.get(right)));
@@ -224,23 +292,21 @@ impl Pe<'_> {
                 }
                 Instruction::EnqueueGoal { site, arguments } => {
                     self.push_frame(site, code.operands(arguments).iter().map(read));
+                    then!(Execute);
                 }
-                Instruction::Execute { site, entry, moves } => {
-                    for &[dst, src] in code.operands(moves).as_chunks().0 {
-                        registers.set(Reg(dst.0 as u32), registers.get(src));
-                    }
-                    self.site = site;
-                    if self.heap.countdown <= 0 || self.is_unsettled && !self.may_stretch() {
-                        self.push_current();
-                        proceed!();
-                    } else if MODE == RUN_ON {
-                        code.jump(entry);
-                    } else {
-                        return Ok(Flow::Execute);
-                    }
-                }
+                Instruction::Execute { site, entry, moves } => execute!(site, entry, moves),
                 Instruction::Proceed {} => proceed!(),
             }
+        }
+    }
+
+    #[inline(always)]
+    fn commit(&mut self, counted: bool) {
+        self.reasons.clear();
+        self.heap.countdown -= 1;
+        if !counted {
+            std::hint::cold_path();
+            self.uncounted += 1;
         }
     }
 

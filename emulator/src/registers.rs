@@ -92,6 +92,13 @@ impl<'a> Cursor<'a> {
         instruction
     }
 
+    /// The instruction that `fetch` would give.
+    #[inline(always)]
+    pub fn peek(&self) -> &'a Instruction {
+        // SAFETY: as in `fetch`.
+        unsafe { &*self.next }
+    }
+
     #[inline(always)]
     pub fn jump(&mut self, to: Label) {
         self.next = self.start.wrapping_add(to.0 as usize);
