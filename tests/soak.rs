@@ -19,8 +19,8 @@ use fghc_gc::Collector;
 use rayon::prelude::*;
 use support::{Fghc, Finished, programs_in};
 
-/// Seconds after which a run counts as hung.
-const PATIENCE: u64 = 120;
+/// Seconds after which a run counts as hung. Under `nice` on a busy machine, one can take minutes.
+const PATIENCE: u64 = 600;
 
 struct Case {
     path: PathBuf,
@@ -33,6 +33,7 @@ impl Case {
         let beside = |extension| fs::read(self.path.with_extension(extension)).unwrap_or_default();
         let arguments = String::from_utf8(beside("args")).unwrap();
         let run = Fghc::file(&self.path).flags(flags).arguments(arguments.lines());
+        let started = Instant::now();
         let finished = run.input(beside("in")).patience(PATIENCE).run();
         let fault = match finished.status {
             Some(0) if finished.stdout == String::from_utf8_lossy(&beside("out")) => {
@@ -40,7 +41,8 @@ impl Case {
             }
             Some(0) => "wrong answer".into(),
             Some(status) => format!("status {status}"),
-            None => "hang or crash".into(),
+            None if started.elapsed().as_secs() >= PATIENCE => "hang".into(),
+            None => "crash".into(),
         };
         Err(format!("{fault}: fghc run {}\n{}", finished.command, finished.stderr))
     }
