@@ -154,7 +154,8 @@ pub fn write(mut report: Report, progress: &ProgressBar) -> Result<PathBuf, Fail
          many minor ones, or the growth of the heap by a share of what was last found live and by \
          some least number of bytes. A rule is better the nearer it lies to the lower left. Where \
          much is live, collecting more often copies more. Where little is, it can copy less, as \
-         it stops dead old data from getting young data promoted. These programs promote under \
+         it stops dead old data from getting young data promoted. The default alone also makes \
+         a major collection whenever that is the cheaper kind. These programs promote under \
          1 MB, and are left out: {}.",
         others.join(", ")
     ));
