@@ -125,3 +125,15 @@ fn benchmarks() {
         check_case(&path, "");
     }
 }
+
+/// Woken builtins lie on the queue, where the scheduler looks for a goal to give away.
+#[test]
+fn builtins_of_a_compiled_predicate_can_be_given_away() {
+    let source = "rounds(0, R) :- R = done.
+                  rounds(N, R) :- N > 0 | fan(X, 0, 0, 200), set(X), M := N - 1, rounds(M, R).
+                  fan(_, _, _, 0).
+                  fan(X, A, B, N) :- N > 0 | _ := X + 1, M := N - 1, fan(X, A, B, M).
+                  set(X) :- X = 1.";
+    let run = Fghc::source(source).goal("rounds(2000, R)").flags("--engine native -p 3");
+    assert_eq!(run.patience(60).succeeds().stdout, "R = done\n");
+}

@@ -7,6 +7,7 @@ use fghc_gc::{Kind, Tag, Word, deref};
 use super::habit::Habit;
 use super::signature::{Positions, Signature};
 use super::versions::{Door, Tier, Versions};
+use crate::image::Action;
 use crate::pe::Pe;
 
 /// All of a predicate's first goals are sampled, and after them one in so many.
@@ -91,11 +92,14 @@ impl Pe<'_> {
     /// Whether the goal in the registers lacks a number that it is used to having. It may be able
     /// to start, but would soon leave its work as waiting goals.
     pub fn is_premature(&self) -> bool {
-        let id = self.image.route(self.site).predicate;
-        let versions = self.machine.native.as_ref().and_then(|tier| tier.versions(id));
-        versions.is_some_and(|Versions { habit, .. }| {
-            let mut numbers = habit.integers.with(habit.floats).iter();
-            numbers.any(|position| deref(self.arguments()[position]).is(Tag::Variable))
-        })
+        let route = self.image.route(self.site);
+        // The predicate of a builtin's route is its owner, whose arguments are others.
+        let tier = self.machine.native.as_ref().filter(|_| matches!(route.action, Action::Code(_)));
+        tier.and_then(|tier| tier.versions(route.predicate)).is_some_and(
+            |Versions { habit, .. }| {
+                let mut numbers = habit.integers.with(habit.floats).iter();
+                numbers.any(|position| deref(self.arguments()[position]).is(Tag::Variable))
+            },
+        )
     }
 }

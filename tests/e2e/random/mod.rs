@@ -34,7 +34,8 @@ const MOST_FAILURES: usize = 5;
 const STACK_BYTES: usize = 1 << 30;
 
 /// Counts down before it calls `main`. Machine code changes its ways once a run has grown long.
-const PRELUDE: &str = "start(0, A) :- main(A).\nstart(N, A) :- N > 0 | M := N - 1, start(M, A).\n";
+const PRELUDE: &str =
+    "start(0, in(A)) :- main(A).\nstart(N, A) :- N > 0 | M := N - 1, start(M, A).\n";
 const LONG_PRELUDE: u64 = 105_000;
 
 struct Case {
@@ -94,7 +95,7 @@ impl Case {
         let collector = rng.choice(collectors()).unwrap();
         let mut flags = format!("--engine {engine} -p {pes} --scheduler {scheduler} {collector}");
         if engine == "auto" && (self.expected.reductions < 20_000 || rng.bool()) {
-            flags += &format!(" --hot-after {}", rng.choice([1, 1, 2, 3, 8, 40]).unwrap());
+            flags += &format!(" --hot-after {}", rng.choice([1, 1, 2, 3, 8, 20, 100]).unwrap());
         } else if engine == "emulator" && rng.bool() {
             flags += &format!(" --simulate --seed {}", rng.u64(..2000));
         }
@@ -113,7 +114,7 @@ impl Case {
     }
 
     fn goal(&self) -> String {
-        format!("start({}, A)", self.prelude)
+        format!("start({}, in(A))", self.prelude)
     }
 
     fn run(&self, flags: &str) -> Finished {
@@ -139,10 +140,10 @@ impl Case {
                 return Err(format!("{reductions:?} reductions before the deadlock"));
             }
             let reference = error_report(&reference);
-            // The schedule decides what else a goal's arguments hold when its guard overflows, and
-            // which of many waiting goals stands for the others.
+            // The schedule decides what else a goal's arguments hold when its guard overflows, into
+            // how many goals a waiting expression has split, and which stands for the others.
             let settled = |report: &str| match error {
-                DEADLOCK => report.lines().take(2).map(str::trim).collect(),
+                DEADLOCK => report.lines().skip(1).take(1).map(str::trim).collect(),
                 _ if report.contains("raised here") => {
                     report.split("in the goal").take(1).collect()
                 }
