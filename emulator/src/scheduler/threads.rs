@@ -1,5 +1,7 @@
 //! PEs as threads.
 
+use std::panic::{self, AssertUnwindSafe};
+use std::process;
 use std::sync::atomic::Ordering::Relaxed;
 use std::thread::{self, Scope, ScopedJoinHandle};
 
@@ -52,7 +54,7 @@ pub fn run<'m>(machine: &'m Machine, first: Pe<'m>) -> Vec<Pe<'m>> {
         }
         (0..machine.pes).for_each(|pe| machine.exchange.activity.ring(pe));
         let join = |thread: ScopedJoinHandle<_>| {
-            thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+            thread.join().unwrap_or_else(|panic| panic::resume_unwind(panic))
         };
         threads.into_iter().map(join).collect()
     })
@@ -86,6 +88,8 @@ fn start<'scope, 'm: 'scope>(
         let report = Diagnostic::error(format!("cannot start PE {id}: {cause}"));
         machine.control.end(Ending::Limit(report.hint("ask for fewer PEs with `-p`")));
     };
+    // After a fault in fghc itself, the other PEs would wait for this one for ever.
+    let body = || panic::catch_unwind(AssertUnwindSafe(body)).unwrap_or_else(|_| process::abort());
     builder.spawn_scoped(scope, body).map_err(refused).ok()
 }
 
