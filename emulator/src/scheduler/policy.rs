@@ -23,6 +23,8 @@ const WORTHWHILE: u64 = 512;
 const LONGEST_BACKOFF: u64 = 1 << 21;
 /// Machine code makes about so many steps in the time of one emulated step.
 const NATIVE_PACE: u64 = 8;
+/// Steps of machine code that repay one suspension between PEs.
+const STEPS_TO_A_MESSAGE: u64 = 32;
 /// After a poll at which it had nothing to give, machine code runs on for twice as long as after
 /// the last, up to so many steps. It has to unwind for each such poll.
 const LONGEST_PAUSE: u64 = 1 << 17;
@@ -35,6 +37,8 @@ pub struct Sharing {
     gave_at: u64,
     /// Its steps when it will next look for a goal to give.
     looks_at: u64,
+    /// Its steps and suspensions when it last gave or took a goal.
+    counts_at_gift: (u64, u64),
     /// Polls in a row at which it had nothing to give.
     empty_handed: u32,
     /// The last gift that it had a part in: the giver, and its own steps then.
@@ -150,6 +154,7 @@ impl Pe<'_> {
             let receipt = self.sharing.receipt;
             self.sharing =
                 Sharing { gave_at: self.steps, last_gift, receipt, ..Sharing::default() };
+            self.sharing.counts_at_gift = (self.steps, self.stats.suspensions);
             if self.backoff() > 0 {
                 break;
             }
@@ -164,6 +169,15 @@ impl Pe<'_> {
     pub fn note_receipt(&mut self, giver: usize) {
         self.sharing.last_gift = Some((giver, self.steps));
         self.sharing.receipt = self.sharing.last_gift;
+        self.sharing.counts_at_gift = (self.steps, self.stats.suspensions);
+    }
+
+    /// Whether its goals have done little but talk since the last gift. In machine code such goals
+    /// are slower on two cores than on one, however busy they keep both.
+    fn is_chatty(&self) -> bool {
+        let (steps, suspensions) = self.sharing.counts_at_gift;
+        self.pace() > 1
+            && (self.stats.suspensions - suspensions) * STEPS_TO_A_MESSAGE > self.steps - steps
     }
 
     /// A large gift must count now: by the time this PE runs dry, it may have given others itself.
@@ -172,6 +186,7 @@ impl Pe<'_> {
         let is_large = |&mut (_, then): &mut (usize, u64)| self.steps - then >= enough;
         if let Some((giver, then)) = self.sharing.receipt.take_if(is_large)
             && !self.machine.exchange.activity.is_alone()
+            && !self.is_chatty()
         {
             let backoff = &self.machine.exchange.stations[giver].backoff;
             backoff.store((backoff.load(Relaxed) / 4).saturating_sub(self.steps - then), Relaxed);
@@ -184,7 +199,7 @@ impl Pe<'_> {
         let Some((giver, then)) = self.sharing.last_gift.take() else { return };
         let backoff = &self.machine.exchange.stations[giver].backoff;
         let (before, worked) = (backoff.load(Relaxed), self.steps - then);
-        let after = if worked < WORTHWHILE * self.pace() {
+        let after = if worked < WORTHWHILE * self.pace() || self.is_chatty() {
             let has_company = self.machine.exchange.activity.work() > 2;
             let longer = before + if has_company { before / 8 } else { before };
             longer.clamp(EAGER_SLICE * self.pace(), LONGEST_BACKOFF)
