@@ -129,11 +129,12 @@ fn benchmarks() {
 /// Woken builtins lie on the queue, where the scheduler looks for a goal to give away.
 #[test]
 fn builtins_of_a_compiled_predicate_can_be_given_away() {
-    let source = "rounds(0, R) :- R = done.
-                  rounds(N, R) :- N > 0 | fan(X, 0, 0, 200), set(X), M := N - 1, rounds(M, R).
-                  fan(_, _, _, 0).
-                  fan(X, A, B, N) :- N > 0 | _ := X + 1, M := N - 1, fan(X, A, B, M).
+    let source = "main :- fan(0, 0, 0, 0, X, 100000), set(X).
+                  fan(_, _, _, _, _, 0).
+                  fan(A, B, C, D, X, N) :- N > 0 | _ := X + 1, M := N - 1, fan(A, B, C, D, X, M).
                   set(X) :- X = 1.";
-    let run = Fghc::source(source).goal("rounds(2000, R)").flags("--engine native -p 3");
-    assert_eq!(run.patience(60).succeeds().stdout, "R = done\n");
+    for _ in 0..4 {
+        let finished = Fghc::source(source).flags("--engine native -p 3").patience(60).succeeds();
+        assert_eq!(finished.count("/reductions"), 100_003);
+    }
 }
