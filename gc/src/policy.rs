@@ -15,10 +15,11 @@ const LARGEST_NURSERIES: usize = 24 * MEGABYTE;
 /// For one mutator under a concurrent collector, whose longest pause is a minor collection.
 const QUICK_NURSERY: usize = 2 * MEGABYTE;
 /// A nursery grows while more than one word in so many has to be traced.
-const GROW_ABOVE: usize = 64;
-/// Beyond this it leaves the shared cache too, so it takes four times the survival.
+const GROW_ABOVE: usize = 384;
+/// Beyond this it leaves the shared cache too, so it takes so many times the survival.
 const CACHED_NURSERY: usize = 4 * MEGABYTE;
-const SHRINK_BELOW: usize = 512;
+const UNCACHED_COST: usize = 24;
+const SHRINK_BELOW: usize = 3072;
 const SHRINK_AFTER: u32 = 8;
 /// Where a major collection has a price of its own, the heap may grow by this much between two.
 const SMALLEST_GROWTH: usize = 4 * MEGABYTE;
@@ -160,7 +161,8 @@ impl Policy {
     }
 
     fn adapt_nursery(&mut self, outcome: Outcome) {
-        let traced = outcome.traced / if self.nursery >= CACHED_NURSERY { 4 } else { 1 };
+        let traced =
+            outcome.traced / if self.nursery >= CACHED_NURSERY { UNCACHED_COST } else { 1 };
         let is_quiet = traced * SHRINK_BELOW < outcome.allocated;
         self.quiet_minors = if is_quiet { self.quiet_minors + 1 } else { 0 };
         self.traced += outcome.traced;

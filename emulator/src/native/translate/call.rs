@@ -261,6 +261,7 @@ impl<'a> Translator<'_, '_, 'a> {
     ) -> io::Result<Vec<Value>> {
         let inputs = self.pass(goal, |position| ready.fitted[position]);
         self.set_site(ready.site);
+        self.flush();
         let call = match self.batch.callee(goal.predicate, version)? {
             Callee::Direct(function) => match (self.import(function), is_tail) {
                 (function, true) => self.b.ins().return_call(function, &inputs),

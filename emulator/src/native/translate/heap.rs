@@ -42,8 +42,10 @@ impl Translator<'_, '_, '_> {
 
         self.go_on_in(next);
         self.pe = Some((pe, Some(next)));
-        self.store_in_pe(offset::TOP, end);
-        top.into_iter().for_each(|top| self.b.def_var(top, end));
+        match top {
+            Some(top) => self.b.def_var(top, end),
+            None => self.store_in_pe(offset::TOP, end),
+        }
         Room { start, used: 0 }
     }
 

@@ -88,6 +88,7 @@ pub fn version(batch: &mut Batch, goal: Goal) -> io::Result<Function> {
 /// A version that leaves every goal to the emulator.
 pub fn stand_in(batch: &mut Batch, goal: Goal) -> io::Result<Function> {
     build(batch, goal, convention(goal.arity, goal.signature), |translator, arguments| {
+        translator.reload();
         let why = translator.constant(reason::EMULATE);
         translator.hand_over_own(&arguments, why);
         Ok(())
@@ -115,6 +116,7 @@ fn build(
         own: goal,
         countdown: b.declare_var(I64),
         b,
+        just_read: Vec::new(),
         pe: None,
         detour,
         imports: FxHashMap::default(),
@@ -145,8 +147,10 @@ struct Translator<'f, 'b, 'a> {
     batch: &'b mut Batch<'a>,
     image: &'a Image,
     own: Goal,
-    /// A copy of the PE's countdown, read again after every call.
+    /// A copy of the PE's countdown, written back before every call and read again after it.
     countdown: Variable,
+    /// The values that were last read for the copies, and so need no writing.
+    just_read: Vec<Value>,
     pe: Option<(Value, Option<Block>)>,
     detour: FuncId,
     imports: FxHashMap<FuncId, FuncRef>,
@@ -287,6 +291,7 @@ impl Translator<'_, '_, '_> {
                 *value = self.b.ins().stack_load(I64, I64, *roots, words(index));
             }
         }
+        self.flush();
         self.b.ins().return_(&values);
     }
 }

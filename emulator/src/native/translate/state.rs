@@ -26,16 +26,28 @@ impl Translator<'_, '_, '_> {
         let countdown = self.b.use_var(self.countdown);
         let countdown = self.b.ins().iadd_imm_s(countdown, -1);
         self.b.def_var(self.countdown, countdown);
-        self.store_in_pe(offset::COUNTDOWN, countdown);
+    }
+
+    /// Writes back the copies that it keeps of the PE's state. This precedes each call and return.
+    pub fn flush(&mut self) {
+        let top = self.threads.as_ref().map(|threads| (threads.top, offset::TOP));
+        for (copy, offset) in [(self.countdown, offset::COUNTDOWN)].into_iter().chain(top) {
+            let value = self.b.use_var(copy);
+            if !self.just_read.contains(&value) {
+                self.store_in_pe(offset, value);
+            }
+        }
     }
 
     /// Reads again what a call may have changed in the PE.
     pub fn reload(&mut self) {
         self.pe = None;
         let countdown = self.load_from_pe(offset::COUNTDOWN);
+        self.just_read = vec![countdown];
         self.b.def_var(self.countdown, countdown);
         if let Some(Threads { top, .. }) = self.threads {
             let value = self.load_from_pe(offset::TOP);
+            self.just_read.push(value);
             self.b.def_var(top, value);
         }
     }
@@ -80,6 +92,7 @@ impl Translator<'_, '_, '_> {
         arguments: &[Value],
         result: Option<Type>,
     ) -> Option<Value> {
+        self.flush();
         let mut all = vec![self.b.ins().get_pinned_reg(I64)];
         all.extend(arguments);
         let result = self.call_rust(function, &all, result);
@@ -104,6 +117,7 @@ impl Translator<'_, '_, '_> {
 
     /// As `call_runtime`, for a rare case: it costs the code around it no registers.
     pub fn detour(&mut self, function: *const (), arguments: &[Value]) {
+        self.flush();
         let mut all = vec![self.number(function as usize)];
         all.extend(arguments);
         all.resize(1 + detour::ARGUMENTS, all[0]);
