@@ -1,7 +1,7 @@
 //! Core clauses to KL1-B code.
 //!
-//! Each predicate is compiled into a unit with tables of its own: [`guard`] makes one decision
-//! tree of its heads and guards, and [`body`] the straight code at the leaves. [`link`] joins the
+//! Each predicate is compiled into a unit with tables of its own: `guard` makes one decision
+//! tree of its heads and guards, and `body` the straight code at the leaves. `link` joins the
 //! units.
 //!
 //! Invariant: the program depends on the definitions alone, not on which thread compiled what.
