@@ -82,11 +82,20 @@ impl Record {
         let start = heap.allocate(Self::OVERHEAD + arguments.len());
         start.set(Self::header(arguments.len()).word());
         start.add(1).set(waiter::CLAIMED);
-        start
-            .add(2)
-            .set(Word::integer(i64::from(site.0) | i64::from(priority) << Self::PRIORITY_SHIFT));
+        start.add(2).set(Self::origin(site, priority));
         arguments.enumerate().for_each(|(index, word)| start.add(Self::OVERHEAD + index).set(word));
         Self(Word::pointer(Tag::Object, start))
+    }
+
+    #[inline(always)]
+    fn origin(site: SiteId, priority: u32) -> Word {
+        Word::integer(i64::from(site.0) | i64::from(priority) << Self::PRIORITY_SHIFT)
+    }
+
+    /// The record has not been queued yet, so nothing else reads it.
+    #[inline(always)]
+    pub fn set_priority(self, priority: u32) {
+        self.0.slot(1).set(Self::origin(self.site(), priority));
     }
 
     #[inline(always)]

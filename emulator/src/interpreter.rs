@@ -4,7 +4,7 @@ use fghc_compiler::builtin::{Builtin, Need};
 use fghc_compiler::code::{Instruction, Label, Reg, SiteId, Src};
 use fghc_gc::{Kind, Tag, Word, deref};
 
-use crate::builtins::{NO_RESULTS, Results, Stop, arithmetic};
+use crate::builtins::{NO_RESULTS, Results, Stop, arithmetic, one};
 use crate::image::{Action, functor_header};
 use crate::observer::Event;
 use crate::pe::{Arguments, Halt, Pe, alone, with_words};
@@ -341,8 +341,8 @@ impl Pe<'_> {
     fn test(&mut self, op: Builtin, operands: &[Src], outputs: usize) -> Result<(), Stop> {
         let registers = self.registers.window();
         let (inputs, outputs) = operands.split_at(operands.len() - outputs);
-        let input = |index: usize| registers.get(inputs[index]);
-        let results = with_words(inputs.len(), input, |inputs| self.builtin(op, inputs))?;
+        let input = |_: &Pe, index: usize| registers.get(inputs[index]);
+        let results = with_words(self, inputs.len(), input, |pe, inputs| pe.builtin(op, inputs))?;
         if outputs.len() > results.len() {
             return Err(Stop::Refuse("no method has so many results"));
         }
@@ -366,9 +366,10 @@ impl Pe<'_> {
             return Ok(());
         }
         let (inputs, outputs) = operands.split_at(inputs as usize);
-        let input = |index: usize| registers.get(inputs[index]);
-        let start = |inputs: &mut [Word]| self.start_builtin(site, inputs, outputs.len());
-        let results = with_words(inputs.len(), input, start)?;
+        let input = |_: &Pe, index: usize| registers.get(inputs[index]);
+        let results = with_words(self, inputs.len(), input, |pe, inputs| {
+            pe.start_builtin(site, inputs, outputs.len())
+        })?;
         outputs.iter().zip(results).for_each(|(dst, word)| registers.set(Reg(dst.0 as u32), word));
         Ok(())
     }
@@ -384,6 +385,11 @@ impl Pe<'_> {
         let Action::Builtin { builtin, .. } = self.image.route(site).action else {
             return Ok(NO_RESULTS);
         };
+        if let [left, right] = *inputs
+            && let Some(result) = self.start_arithmetic(builtin, site, left, right)
+        {
+            return Ok(one(result));
+        }
         let caller = std::mem::replace(&mut self.site, site);
         let result = self.builtin(builtin, inputs);
         self.site = caller;

@@ -26,10 +26,12 @@ mod suspension;
 mod unify;
 mod walk;
 
+use fghc_gc::lock;
+
 pub use census::Census;
 pub use inspect::{Chart, Cost, Phase, Profile, Timeline, TraceOptions};
 pub use library::library;
-pub use machine::Machine;
+pub use machine::{Machine, cores};
 pub use options::{Engine, Options, Scheduler, SharedWriter, Simulation};
 pub use outcome::{Ending, Outcome, PeStats, Stats};
 pub use scheduler::Control;
@@ -38,8 +40,4 @@ pub use scheduler::Control;
 mod sync {
     pub use fghc_gc::Monitor;
     pub use std::sync::atomic;
-}
-
-fn lock<T: ?Sized>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
 }

@@ -45,6 +45,11 @@ pub struct Machine {
     pub(crate) timeline: Option<Arc<Timeline>>,
 }
 
+/// How many threads of this process can run at once.
+pub fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, NonZero::get)
+}
+
 impl Machine {
     /// Loads a program that was compiled against [`library`](crate::library()).
     pub fn new(program: Program, mut options: Options) -> Result<Self, Ending> {
@@ -52,7 +57,7 @@ impl Machine {
             options.engine = Engine::Emulator;
             options.pes.unwrap_or(Simulation::PES).clamp(1, Options::MAX_PES)
         } else {
-            std::thread::available_parallelism().map_or(1, NonZero::get)
+            cores()
         };
         let pes = options.pes.unwrap_or(cores).clamp(1, Options::MAX_PES);
         let mut config = options.heap.clone();

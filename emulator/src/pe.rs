@@ -36,21 +36,24 @@ pub fn alone(word: Word) -> Word {
 
 /// Lends `user` so many words, with no call to gather them if they are few.
 #[inline(always)]
-pub fn with_words<R>(
+pub fn with_words<'m, R>(
+    pe: &mut Pe<'m>,
     count: usize,
-    word: impl Fn(usize) -> Word,
-    user: impl FnOnce(&mut [Word]) -> R,
+    word: impl Fn(&Pe, usize) -> Word,
+    user: impl FnOnce(&mut Pe<'m>, &mut [Word]) -> R,
 ) -> R {
     const FEW: usize = 4;
+    let word = |index| word(pe, index);
     let mut few: [Word; FEW] =
         std::array::from_fn(|index| if index < count { word(index) } else { Word::default() });
     let mut many: Vec<Word>;
-    user(if count <= FEW {
+    let words = if count <= FEW {
         &mut few[..count]
     } else {
         many = (0..count).map(word).collect();
         &mut many
-    })
+    };
+    user(pe, words)
 }
 
 pub struct Pe<'m> {
@@ -139,6 +142,11 @@ impl<'m> Pe<'m> {
         (self.heap.countdown, self.heap.forgone, self.uncounted) = (steps, 0, 0);
     }
 
+    /// The steps that machine code has added to this slice. They are not counted until it returns.
+    pub fn steps_run_on(&self) -> u64 {
+        (-self.heap.forgone).max(0) as u64
+    }
+
     /// Counts the work of a slice whose countdown began at `steps`.
     pub fn count_slice(&mut self, steps: i64) {
         let made = (steps - self.heap.countdown - self.heap.forgone) as u64;
@@ -176,9 +184,15 @@ impl<'m> Pe<'m> {
     }
 
     /// Runs the goal in the registers, which is a primitive or a builtin that had to wait.
+    #[inline]
     pub fn run_system_goal(&mut self) -> Result<(), Halt> {
-        let (site, mut arguments) = (self.site, Arguments::from_slice(self.arguments()));
         self.spend(1);
+        self.resume_arithmetic().unwrap_or_else(|| self.run_system_goal_in_full())
+    }
+
+    #[inline(never)]
+    fn run_system_goal_in_full(&mut self) -> Result<(), Halt> {
+        let (site, mut arguments) = (self.site, Arguments::from_slice(self.arguments()));
         let result = match self.image.route(site).action {
             Action::Primitive(primitive) => (primitive.run)(self, &mut arguments),
             Action::Builtin { builtin, inputs } => {

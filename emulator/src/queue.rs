@@ -39,13 +39,6 @@ impl Pe<'_> {
         Record::new(&mut self.heap, site, self.priority, arguments)
     }
 
-    pub fn with_priority(&mut self, goal: Record, priority: u32) -> Record {
-        let own = mem::replace(&mut self.priority, priority);
-        let record = self.record(goal.site(), goal.arguments());
-        self.priority = own;
-        record
-    }
-
     /// Queues a new goal in the middle of a body.
     pub fn spawn(&mut self, goal: Record) {
         if goal.priority() <= self.priority {
@@ -106,11 +99,8 @@ impl Pe<'_> {
         if self.is_unsettled {
             // One woken goal, the usual case, need not pass through the queue.
             self.settle_streams()?;
-            if let [goal] = self.woken[..]
-                && goal.priority() == self.priority
-            {
-                self.woken.clear();
-                self.is_unsettled = false;
+            if let Some(goal) = self.only_woken() {
+                self.forget_woken();
                 self.load(goal);
                 return Ok(Some(Fence::new(self.site, 0)));
             }

@@ -156,18 +156,32 @@ impl Pe<'_> {
         for index in 0..self.woken.len() {
             self.schedule(self.woken[index]);
         }
+        self.forget_woken();
+        Ok(())
+    }
+
+    /// The woken goal, if there is just one and it can run at the present level.
+    #[inline(always)]
+    pub fn only_woken(&self) -> Option<Record> {
+        let [goal] = self.woken[..] else { return None };
+        (goal.priority() == self.priority).then_some(goal)
+    }
+
+    /// The caller has seen to the woken goals, and no stream is left to settle.
+    #[inline(always)]
+    pub fn forget_woken(&mut self) {
         self.woken.clear();
         self.is_unsettled = false;
-        Ok(())
+    }
+
+    #[inline(always)]
+    pub fn has_streams_to_settle(&self) -> bool {
+        !self.deferred.is_empty() || !self.services.is_empty()
     }
 
     #[inline(always)]
     pub fn settle_streams(&mut self) -> Result<(), Halt> {
-        if self.deferred.is_empty() && self.services.is_empty() {
-            Ok(())
-        } else {
-            self.serve_streams()
-        }
+        if self.has_streams_to_settle() { self.serve_streams() } else { Ok(()) }
     }
 
     #[inline(never)]

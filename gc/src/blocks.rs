@@ -6,9 +6,10 @@ use std::collections::BTreeMap;
 use std::io;
 use std::sync::atomic::AtomicU8;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 
 use crate::addr::Addr;
+use crate::lock;
 use crate::region::Region;
 use crate::word::Header;
 
@@ -189,7 +190,7 @@ impl Blocks {
     }
 
     fn pool(&self) -> MutexGuard<'_, Pool> {
-        self.pool.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.pool)
     }
 
     /// Takes enough adjacent blocks for `words`.

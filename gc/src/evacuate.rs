@@ -18,8 +18,8 @@ use crate::blocks::{self, BLOCK_WORDS, Blocks, Destination, Run, State, Table};
 use crate::cell::is_claimed;
 use crate::gaps::{Room, Supply};
 use crate::grey::{Exchange, Grey, Patience, Slot};
-use crate::heap::lock;
 use crate::local::Bump;
+use crate::lock;
 use crate::word::{Header, Tag, Word};
 
 /// Slots traced between looks at whether others want work.
@@ -37,6 +37,8 @@ pub struct Harvest {
     pub remembered: Vec<Addr>,
     pub young_words: usize,
     pub old_words: usize,
+    /// Fields of large objects, which are traced where they lie.
+    pub large_words: usize,
     /// Tracers that copied something.
     pub tracers: usize,
 }
@@ -113,6 +115,7 @@ struct Tracer<'a> {
     /// What there is for promotion besides its entry in `room`.
     old_room: Room,
     copied: [usize; Destination::COUNT],
+    large_words: usize,
     taken: Vec<(Run, Destination)>,
     remembered: Vec<Addr>,
 }
@@ -131,6 +134,7 @@ impl<'a> Tracer<'a> {
             room,
             old_room,
             copied: [0; Destination::COUNT],
+            large_words: 0,
             taken: Vec::new(),
             remembered: Vec::new(),
         }
@@ -163,6 +167,7 @@ impl<'a> Tracer<'a> {
         harvest.supply.rooms.push(self.old_room);
         harvest.old_words += self.copied[old];
         harvest.young_words += copied - self.copied[old];
+        harvest.large_words += self.large_words;
         harvest.tracers += usize::from(copied > 0);
     }
 
@@ -412,7 +417,9 @@ impl<'a> Tracer<'a> {
         let destination = state.destination();
         if self.table.replace(object, state, destination.state()) {
             let slot = Slot::new(object, destination == Destination::OLD);
-            self.push_fields(slot, Header::of(object.get()));
+            let header = Header::of(object.get());
+            self.large_words += if header.is_raw() { 0 } else { header.size() };
+            self.push_fields(slot, header);
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
+use std::sync::{Arc, Mutex, OnceLock, Weak};
 use std::time::{Duration, Instant};
 use std::{fmt, io};
 
@@ -15,6 +15,7 @@ use crate::config::{Collector, Config};
 use crate::evacuate::Evacuation;
 use crate::held::{Held, HeldWords};
 use crate::local::{Bump, Local};
+use crate::lock;
 use crate::marking::{Crew, LONGEST_SLICE};
 use crate::pauses::PauseLog;
 use crate::policy::{FIRST_STACK_ALARM, Policy};
@@ -120,10 +121,6 @@ pub struct Heap {
     statics: Mutex<Bump>,
 }
 
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
 impl Heap {
     /// A heap for `mutators` mutators, of which `cores` can run at once.
     pub fn new(config: Config, mutators: usize, cores: usize) -> Result<Arc<Self>, HeapError> {
@@ -172,6 +169,10 @@ impl Heap {
         stats
     }
 
+    pub fn limit_bytes(&self) -> usize {
+        self.max_words * 8
+    }
+
     /// Words in use, as of the last collection.
     pub fn occupied_words(&self) -> usize {
         lock(&self.books).0.spaces.occupied_words()
@@ -190,7 +191,7 @@ impl Heap {
     pub(crate) fn full(&self, live_words: usize) -> HeapError {
         HeapError::Full {
             live_bytes: live_words.saturating_mul(8),
-            limit_bytes: self.max_words * 8,
+            limit_bytes: self.limit_bytes(),
         }
     }
 

@@ -61,6 +61,11 @@ pub use stats::{CycleKind, CycleRecord, Stats};
 pub use upkeep::Upkeep;
 pub use word::{Header, Kind, Tag, Word};
 
+/// Takes a lock even if a thread has panicked under it, so that a run can still end in order.
+pub fn lock<T: ?Sized>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+}
+
 /// What the protocols are built from. The model checker compiles them against its own.
 #[cfg(not(test))]
 mod sync {

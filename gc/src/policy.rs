@@ -39,7 +39,7 @@ pub enum Collection {
 pub struct Outcome {
     /// Since the collection before.
     pub allocated: usize,
-    /// Copied, or scanned as roots.
+    /// Copied, or scanned as roots or in large objects.
     pub traced: usize,
     /// Both generations and the goal queues, afterwards.
     pub occupied: usize,

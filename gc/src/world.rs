@@ -16,9 +16,10 @@ use crate::config::Collector;
 use crate::evacuate::{Evacuation, Harvest};
 use crate::gaps::Supply;
 use crate::grey::{Grey, Slot};
-use crate::heap::{Books, Heap, HeapError, Host, Job, lock};
+use crate::heap::{Books, Heap, HeapError, Host, Job};
 use crate::held::HeldWords;
 use crate::local::Local;
+use crate::lock;
 use crate::policy::{Collection, FIRST_STACK_ALARM, Outcome};
 use crate::spaces::{Ageing, Cohorts};
 use crate::stats::{CycleKind, CycleRecord};
@@ -177,6 +178,7 @@ impl<'a> World<'a> {
         let old_before = self.books.spaces.old_words;
         let harvest = self.trace(roots);
         let copied = harvest.young_words + harvest.old_words;
+        let traced = copied + root_words + harvest.large_words;
         self.books.stats.words_copied += copied as u64;
         self.books.stats.parallel += u64::from(harvest.tracers > 1);
         self.reap(condemned, harvest, &cohorts);
@@ -189,7 +191,7 @@ impl<'a> World<'a> {
             Collection::Major => self.books.stats.major += 1,
         }
         let occupied = self.books.spaces.occupied_words();
-        Outcome { allocated, traced: copied + root_words, occupied, mutators }
+        Outcome { allocated, traced, occupied, mutators }
     }
 
     fn condemn_young(&mut self, cohorts: &mut Cohorts, allocated: usize) -> Condemned {

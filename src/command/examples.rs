@@ -5,11 +5,10 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use include_dir::{Dir, File, include_dir};
+use include_dir::{Dir, File};
 
 use super::status::{Status, say};
-
-pub(crate) static PROGRAMS: Dir = include_dir!("$CARGO_MANIFEST_DIR/programs");
+use crate::PROGRAMS;
 
 #[derive(Args)]
 pub struct Examples {

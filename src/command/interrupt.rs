@@ -4,7 +4,7 @@
 //! more output, a second ends the process; so does any press between runs. Without a spare thread
 //! or descriptor, Ctrl-C does as it always does.
 
-use std::sync::{Arc, Mutex, PoisonError, mpsc};
+use std::sync::{Arc, Mutex, mpsc};
 use std::thread;
 
 use fghc_emulator::{Control, Ending};
@@ -49,7 +49,7 @@ impl Interrupts {
     }
 
     fn with(&self, change: impl FnOnce(&mut Option<Arc<Control>>)) {
-        change(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner));
+        change(&mut fghc_gc::lock(&self.0));
     }
 }
 

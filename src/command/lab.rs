@@ -1,18 +1,17 @@
 //! `fghc lab`.
 
-use std::num::NonZero;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use clap::{Args, Subcommand};
-use fghc_emulator::{Options, Simulation};
+use fghc_emulator::{Options, Simulation, cores};
 
 use super::flags::SchedulerName;
 use super::interrupt::Interrupts;
-use super::run::answer_lines;
 use super::size;
 use super::status::{Status, print, say};
 use super::subject::{SubjectFlags, pes, progress_bar};
+use crate::embedding::answer_lines;
 use crate::lab::{self, Failure, Report};
 
 #[derive(Subcommand)]
@@ -112,12 +111,12 @@ impl Profile {
     fn execute(self) -> Result<Status, Status> {
         let (subject, report) = (self.subject.load()?, self.out.begin()?);
         let (pes, sources) = (usize::from(self.pes), &subject.program.sources);
-        let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
         let simulation = Simulation { seed: self.seed.unwrap_or(0), most_steps: None };
         let options = Options {
             pes: Some(pes),
             scheduler: self.scheduler.scheduler(),
-            simulation: (self.simulate || self.seed.is_some() || pes > cores).then_some(simulation),
+            simulation: (self.simulate || self.seed.is_some() || pes > cores())
+                .then_some(simulation),
             census: Some(self.interval.map_or(lab::profile::INTERVAL, |words| words as u64)),
             ..subject.options.clone()
         };

@@ -23,10 +23,8 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
-pub(crate) use examples::PROGRAMS;
 pub(crate) use flags::parse_machine_flags;
 pub use resources::Allocator;
-pub(crate) use run::answer_lines;
 use status::Status;
 
 /// Runs Flat GHC / KL1 programs on all the cores of a machine.

@@ -12,6 +12,7 @@ use super::interrupt::Interrupts;
 use super::load::{Loaded, SourceFlags};
 use super::stats::StatsFlags;
 use super::status::{Status, print};
+use crate::embedding::answer_lines;
 use crate::{Compiler, Setup};
 
 #[derive(Args)]
@@ -55,10 +56,4 @@ impl Run {
         inspection.finish(&outcome.stats)?;
         printed.map(|()| status)
     }
-}
-
-pub fn answer_lines(names: &[String], values: &[Vec<u8>]) -> Vec<u8> {
-    let line =
-        |(name, value): (&String, &Vec<u8>)| [name.as_bytes(), b" = ", value, b"\n"].concat();
-    names.iter().zip(values).map(line).collect::<Vec<_>>().concat()
 }

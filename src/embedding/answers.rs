@@ -70,3 +70,10 @@ impl Stats {
         }
     }
 }
+
+/// `Name = value` for each variable of a goal, from values that the run has written as text.
+pub(crate) fn answer_lines(names: &[String], values: &[Vec<u8>]) -> Vec<u8> {
+    let line =
+        |(name, value): (&String, &Vec<u8>)| [name.as_bytes(), b" = ", value, b"\n"].concat();
+    names.iter().zip(values).map(line).collect::<Vec<_>>().concat()
+}

@@ -6,6 +6,7 @@ mod error;
 mod runtime;
 mod setup;
 
+pub(crate) use answers::answer_lines;
 pub use answers::{Answers, Stats};
 pub use compiler::{Compiler, HostError, Program};
 pub use error::{Error, ErrorKind};

@@ -1,7 +1,7 @@
 //! The choices for one run.
 
 use std::io::{self, Write};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use fghc_emulator::host::{Argument, Host, Inlet, Outlet, Receiver, Sender, Term, catching_panics};
@@ -248,7 +248,7 @@ impl<W: Write + Send + 'static> HostWriter<W> {
     }
 
     fn call<T>(&self, method: impl FnOnce(&mut W) -> io::Result<T>) -> io::Result<T> {
-        catching_panics(|| method(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner)))
+        catching_panics(|| method(&mut fghc_gc::lock(&self.0)))
             .map_err(|message| io::Error::other(format!("the writer panicked ({message})")))?
     }
 }

@@ -79,7 +79,7 @@ pub fn explore<W>(
             let affordable = (STEP_BUDGET / steps.max(1)).clamp(FEWEST_SCHEDULES, SCHEDULES);
             planned = schedules.unwrap_or(affordable);
         }
-        let answers = crate::command::answer_lines(&trial.names, &trial.outcome.answers);
+        let answers = crate::embedding::answer_lines(&trial.names, &trial.outcome.answers);
         match trial.outcome.ending {
             Ending::Interrupted if Some(steps) >= most_steps => found.unfinished.push(seed),
             Ending::Interrupted => return Ok(Exploration { was_interrupted: true, ..found }),

@@ -12,7 +12,7 @@ use serde_json::json;
 use super::plot::{Axis, Plot, Stroke};
 use super::units::{MEGABYTE_WORDS, megabytes, plain, rounded, size};
 use super::{Failure, Report, Subject};
-use crate::command::PROGRAMS;
+use crate::PROGRAMS;
 
 /// The 1989 paper's programs, at sizes that allocate some tens of millions of words.
 const PAPER_PROGRAMS: [(&str, &str, u64); 3] =

@@ -1,13 +1,12 @@
 //! A program under study, and single runs of it.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use fghc_emulator::host::Argument;
 use fghc_emulator::{Control, Ending, Options, Outcome, SharedWriter};
 
 use super::Failure;
-use crate::command::PROGRAMS;
-use crate::{Compiler, Program};
+use crate::{Compiler, PROGRAMS, Program};
 
 #[derive(Clone)]
 pub struct Subject {
@@ -34,7 +33,7 @@ impl Captured {
     }
 
     pub fn take(&self) -> Vec<u8> {
-        std::mem::take(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner))
+        std::mem::take(&mut fghc_gc::lock(&self.0))
     }
 }
 

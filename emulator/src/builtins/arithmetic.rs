@@ -8,6 +8,13 @@ use crate::pe::Pe;
 
 const BITS: i64 = 61;
 
+/// Whether the builtin is an operation from two integers to one.
+#[inline(always)]
+pub fn is_binary(op: Builtin) -> bool {
+    // Every one of them succeeds on these.
+    quick(op, Word::integer(1), Word::integer(1)).is_some()
+}
+
 /// An operation on two integers, where nothing goes wrong. It works on the tagged words, whose
 /// overflow at 64 bits is the values' at 61.
 #[inline(always)]

@@ -222,7 +222,9 @@ impl Pe<'_> {
             if array.is_string() { sequences::string(other) } else { sequences::vector(other) }?;
         self.check_length(array.0.header().kind(), array.len() + other.len())?;
         Ok(if array.is_string() {
-            self.new_string(&[array.bytes(), other.bytes()].concat())
+            let mut text = Vec::with_capacity(array.len() + other.len() + size_of::<Word>());
+            [array, other].iter().for_each(|part| part.append_to(&mut text));
+            self.new_string(&text)
         } else {
             self.new_vector([array.elements(), other.elements()].concat().into_iter())
         })

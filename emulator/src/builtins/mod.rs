@@ -2,6 +2,7 @@
 
 pub mod arithmetic;
 pub mod array;
+mod dataflow;
 pub mod merger;
 pub mod methods;
 mod order;
@@ -165,7 +166,8 @@ impl Pe<'_> {
             WithPriority | WithLowerPriority => {
                 let lowered = i64::from(Record(a).priority()) - b.value();
                 let priority = if op == WithPriority { b.value() } else { lowered };
-                self.with_priority(Record(a), priority.clamp(0, MAX_PRIORITY.into()) as u32).0
+                Record(a).set_priority(priority.clamp(0, MAX_PRIORITY.into()) as u32);
+                a
             }
             Schedule => {
                 self.spawn(Record(a));

@@ -12,12 +12,17 @@ use super::waiting::Suspended;
 use crate::goal::Fence;
 use crate::image::{Action, Route};
 use crate::interpreter::{Flow, SINGLE};
+use crate::machine::Machine;
 use crate::pe::{Halt, Pe};
 
 /// Stack for a slice of the largest frames, and for the compiler on top of them.
 const SPARE_STACK: usize = 3 << 20;
-/// How many slices machine code may run on for. Until it returns, its outputs are hidden.
+/// How many slices machine code runs on for. Until it returns, its outputs are hidden.
 const REFILLS: u64 = 256;
+/// A step pays for the unwinding of so many bytes of stack.
+const BYTES_TO_A_STEP: usize = 2;
+/// A stack of this depth is always cheap to unwind.
+const SHALLOW_BYTES: usize = 32 << 10;
 /// For so many steps of a PE, goals run in the order in which the emulator would run them.
 const STEPS_IN_EXACT_ORDER: u64 = 100_000;
 
@@ -31,9 +36,15 @@ pub struct Context {
     withheld: i64,
     is_unwinding: bool,
     pub(super) has_halted: bool,
-    pub(super) refills: u64,
+    /// Whether this slice is one of a long run, in which goals may leave the emulator's order.
+    pub(super) is_long_run: bool,
+    /// Slices that have been added to this one.
+    refills: u64,
     pub(super) suspended: Suspended,
-    stack_floor: usize,
+    /// Where this slice's machine stack begins, how far it may grow, and how far it has at a poll.
+    stack_base: usize,
+    stack_room: usize,
+    deepest: usize,
     pub(super) profiles: Vec<Profile>,
     /// For each predicate, the two doors that this PE tries first.
     pub(super) doors: Vec<[Option<Door>; 2]>,
@@ -47,9 +58,12 @@ impl Default for Context {
             withheld: 0,
             is_unwinding: false,
             has_halted: false,
+            is_long_run: false,
             refills: 0,
             suspended: Suspended::default(),
-            stack_floor: 0,
+            stack_base: 0,
+            stack_room: 0,
+            deepest: 0,
             profiles: Vec::new(),
             doors: Vec::new(),
         }
@@ -58,8 +72,9 @@ impl Default for Context {
 
 /// The stack for a PE's thread. Machine code unwinds at the first poll that finds only the spare
 /// part left.
-pub fn stack_bytes(pes: usize) -> usize {
-    SPARE_STACK + ((32 << 20) / pes).clamp(512 << 10, 8 << 20)
+pub fn stack_bytes(machine: &Machine) -> usize {
+    let for_all = (machine.heap.limit_bytes() / 8).min(256 << 20);
+    SPARE_STACK + (for_all / machine.pes).clamp(512 << 10, 64 << 20)
 }
 
 #[inline(always)]
@@ -74,11 +89,10 @@ impl<'m> Pe<'m> {
         let predicates = self.image.program.predicates.len();
         self.native.profiles.resize(predicates, Profile::default());
         self.native.doors.resize(predicates, [None; 2]);
-        self.native.stack_floor =
-            stack_position().saturating_sub(stack_bytes(self.machine.pes) - SPARE_STACK);
-        let is_long_run = self.steps >= STEPS_IN_EXACT_ORDER;
-        self.native.refills = if is_long_run { REFILLS } else { 0 };
-        self.count_suspended(is_long_run);
+        (self.native.refills, self.native.deepest) = (0, 0);
+        self.native.stack_base = stack_position();
+        self.native.stack_room = stack_bytes(self.machine) - SPARE_STACK;
+        self.count_suspended(self.steps >= STEPS_IN_EXACT_ORDER);
         let result = self.run_goals(tier);
         self.count_suspended(false);
         result
@@ -108,17 +122,14 @@ impl<'m> Pe<'m> {
     /// While each goal wakes just one other, runs that from its record, past the queue.
     #[inline(always)]
     fn follow_wakes(&mut self) {
-        while let [goal] = self.woken[..]
+        while let Some(goal) = self.only_woken()
             && !self.native.is_unwinding
             && self.heap.countdown > 0
-            && self.services.is_empty()
-            && self.deferred.is_empty()
-            && goal.priority() == self.priority
+            && !self.has_streams_to_settle()
             && let route @ Route { action: Action::Code(_), .. } = self.image.route(goal.site())
             && let Some(door) = self.native.doors[route.predicate.0 as usize][0]
         {
-            self.woken.clear();
-            self.is_unsettled = false;
+            self.forget_woken();
             if !runtime::enter_with(self, door, goal) {
                 return self.schedule(goal);
             }
@@ -165,7 +176,7 @@ impl<'m> Pe<'m> {
     /// a long run, where they wait for the end of the slice unless their priority is higher.
     #[inline(always)]
     fn must_give_way(&self) -> bool {
-        self.is_unsettled && (self.stretch == 0 || self.steps < STEPS_IN_EXACT_ORDER)
+        self.is_unsettled && (self.stretch == 0 || !self.native.is_long_run)
     }
 
     /// Returns whether machine code has run the goal in the registers.
@@ -207,15 +218,29 @@ impl<'m> Pe<'m> {
             {
                 self.native.withheld -= 1 - mem::replace(&mut self.heap.countdown, 1);
             }
-        } else if self.native.refills > 0
+        } else if self.native.is_long_run
             && !self.is_unsettled
-            && stack_position() > self.native.stack_floor
+            && self.stack_depth() < self.native.stack_room
+            && (self.is_costly_to_unwind() || self.native.refills < REFILLS && !self.may_share())
             && let Some(steps) = self.further_steps()
         {
-            self.native.refills -= 1;
+            self.native.refills += 1;
             self.heap.forgone -= steps;
             self.heap.countdown += steps;
         }
+    }
+
+    #[inline(always)]
+    fn stack_depth(&self) -> usize {
+        self.native.stack_base.saturating_sub(stack_position())
+    }
+
+    /// Whether a recursion is deep beside the work done in it. Each frame that unwinds leaves a goal
+    /// and a variable, which take several times as long as a small goal does as a call.
+    fn is_costly_to_unwind(&mut self) -> bool {
+        self.native.deepest = self.native.deepest.max(self.stack_depth());
+        self.stack_depth() > SHALLOW_BYTES
+            && self.native.deepest > self.steps_run_on() as usize * BYTES_TO_A_STEP
     }
 
     /// Leaves the goal in the registers for when machine code has returned.
@@ -239,10 +264,10 @@ impl<'m> Pe<'m> {
         if self.heap.countdown <= 0 {
             self.refill();
         }
-        let may_run = self.heap.countdown > 0 && stack_position() > self.native.stack_floor;
+        let may_run = self.heap.countdown > 0 && self.stack_depth() < self.native.stack_room;
         match (self.image.route(self.site).action, &self.machine.native) {
             (Action::Code(_), Some(tier)) if may_run => self.run_goal(tier, emulate)?,
-            // A primitive may wait for the world outside, or collect.
+            // A primitive may set its goal aside or clear the queues, so it runs under no frame.
             _ => self.spill(emulate),
         }
         Ok(())

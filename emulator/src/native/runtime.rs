@@ -15,7 +15,7 @@ use crate::builtins::array::Array;
 use crate::builtins::{NO_RESULTS, Stop, arithmetic};
 use crate::goal::{Fence, Record};
 use crate::image::Action;
-use crate::pe::{Pe, alone};
+use crate::pe::{Pe, alone, with_words};
 use crate::unify::Verdict;
 
 pub const CELLS: usize = MAX_ARITY;
@@ -31,7 +31,7 @@ pub mod offset {
     pub const PRIVATE_START: i32 = (HEAP + Mutator::PRIVATE_START_OFFSET) as i32;
     pub const PRIVATE_BYTES: i32 = (HEAP + Mutator::PRIVATE_BYTES_OFFSET) as i32;
     pub const SITE: i32 = offset_of!(Pe, site) as i32;
-    pub const REFILLS: i32 = offset_of!(Pe, native.refills) as i32;
+    pub const IS_LONG_RUN: i32 = offset_of!(Pe, native.is_long_run) as i32;
     pub const PRIORITY: i32 = offset_of!(Pe, priority) as i32;
     pub const SUSPENDED: i32 = offset_of!(Pe, native.suspended.goals) as i32;
     pub const ROOM_TO_SUSPEND: i32 = offset_of!(Pe, native.suspended.room) as i32;
@@ -161,6 +161,13 @@ fn unify_in_full(pe: &mut Pe, left: Word, right: Word, site: SiteId) {
     }
 }
 
+pub extern "C" fn spawn(pe: &mut Pe, record: Word) {
+    if !pe.native.has_halted {
+        pe.spawn(Record(record));
+        pe.resume_machine_code(Ok(()));
+    }
+}
+
 /// A body builtin, from the first cells to the first cells. A goal that a method calls runs at once.
 pub extern "C" fn builtin(pe: &mut Pe, site: u64, inputs: usize, outputs: usize) {
     let (site, mut results) = (SiteId(site as u32), NO_RESULTS);
@@ -194,17 +201,7 @@ pub extern "C" fn test(pe: &mut Pe, op: usize, inputs: usize) -> i64 {
 
 #[inline(always)]
 fn with_cells<R>(pe: &mut Pe, count: usize, user: impl FnOnce(&mut Pe, &mut [Word]) -> R) -> R {
-    let cells = &pe.native.cells;
-    let mut few: [Word; 4] = std::array::from_fn(|index| alone(cells[index]));
-    let mut many;
-    let words = match few.get_mut(..count) {
-        Some(words) => words,
-        None => {
-            many = cells[..count].to_vec();
-            &mut many[..]
-        }
-    };
-    user(pe, words)
+    with_words(pe, count, |pe, index| alone(pe.native.cells[index]), user)
 }
 
 /// Leaves the answer in the first cell.

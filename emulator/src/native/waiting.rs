@@ -15,20 +15,20 @@ pub struct Suspended {
     pub(super) goals: [Word; BATCH],
     /// How many of them are not in use. They are filled from the last down.
     pub(super) room: usize,
-    is_open: bool,
 }
 
 impl Default for Suspended {
     fn default() -> Self {
-        Self { goals: [Word::default(); BATCH], room: 0, is_open: false }
+        Self { goals: [Word::default(); BATCH], room: 0 }
     }
 }
 
 impl Pe<'_> {
-    /// Takes in the goals that machine code has suspended, and says whether it may suspend more.
-    pub(super) fn count_suspended(&mut self, may_go_on: bool) {
+    /// Takes in the goals that machine code has suspended. It may suspend more only in a long run.
+    pub(super) fn count_suspended(&mut self, is_long_run: bool) {
+        let was_long_run = std::mem::replace(&mut self.native.is_long_run, is_long_run);
         let suspended = &mut self.native.suspended;
-        let goals = if suspended.is_open { &suspended.goals[suspended.room..] } else { &[] };
+        let goals = if was_long_run { &suspended.goals[suspended.room..] } else { &[] };
         self.stats.suspensions += goals.len() as u64;
         self.uncounted += goals.len() as u64;
         for &goal in goals.iter().rev() {
@@ -38,12 +38,12 @@ impl Pe<'_> {
                 self.heap.watch(goal);
             }
         }
-        (suspended.is_open, suspended.room) = (may_go_on, if may_go_on { BATCH } else { 0 });
+        suspended.room = if is_long_run { BATCH } else { 0 };
     }
 
     #[inline(always)]
     pub(super) fn make_room_to_suspend(&mut self) {
-        if self.native.suspended.room == 0 && self.native.suspended.is_open {
+        if self.native.suspended.room == 0 && self.native.is_long_run {
             self.count_suspended(true);
         }
     }
@@ -89,7 +89,7 @@ impl Pe<'_> {
         let input =
             self.only_waiter(variable).filter(|goal| goal.0.field(0) == Record::OF_MERGER)?;
         let (message, rest) = value.as_list()?;
-        let is_easy = self.native.suspended.is_open
+        let is_easy = self.native.is_long_run
             && self.heap.is_private(input.0.addr())
             && rest.is(Tag::Variable)
             && self.heap.is_private(rest.addr())

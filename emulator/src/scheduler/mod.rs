@@ -62,13 +62,12 @@ impl Pe<'_> {
         Ok(has_goals)
     }
 
-    /// The steps of another slice, if `end_turn` and the collector have nothing to do before it.
+    /// The steps of another slice, unless the collector, news or mail must be seen to before it.
     pub fn further_steps(&mut self) -> Option<i64> {
         let machine = self.machine;
         let is_needed = self.heap.must_stop()
             || machine.control.has_news()
-            || machine.exchange.has_mail_for(self.id)
-            || self.may_share();
+            || machine.exchange.has_mail_for(self.id);
         (!is_needed).then(|| {
             self.begin_turn();
             self.slice()

@@ -31,20 +31,26 @@ const LONGEST_PAUSE: u64 = 1 << 17;
 /// How many of the oldest goals are tried for one gift.
 const TRIES: usize = 64;
 
+/// A gift as one of its two PEs saw it: who gave it, and this PE's counts then.
+#[derive(Clone, Copy)]
+struct Gift {
+    giver: usize,
+    steps: u64,
+    suspensions: u64,
+}
+
 #[derive(Default)]
 pub struct Sharing {
     /// The PE's steps when it last gave a goal.
     gave_at: u64,
     /// Its steps when it will next look for a goal to give.
     looks_at: u64,
-    /// Its steps and suspensions when it last gave or took a goal.
-    counts_at_gift: (u64, u64),
     /// Polls in a row at which it had nothing to give.
     empty_handed: u32,
-    /// The last gift that it had a part in: the giver, and its own steps then.
-    last_gift: Option<(usize, u64)>,
-    /// The same of the last that it took, until that has proved large.
-    receipt: Option<(usize, u64)>,
+    /// The last gift that it had a part in.
+    last_gift: Option<Gift>,
+    /// The last that it took, until that has proved large.
+    receipt: Option<Gift>,
 }
 
 impl Pe<'_> {
@@ -54,8 +60,7 @@ impl Pe<'_> {
 
     /// Whether an idle PE should have a goal of this one's.
     pub fn is_asked_for_work(&self) -> bool {
-        // Slices that machine code has run on for are not counted until it returns.
-        let steps = self.steps + (-self.heap.forgone).max(0) as u64;
+        let steps = self.steps + self.steps_run_on();
         self.machine.exchange.activity.idle_pes() > 0
             && steps >= self.sharing.looks_at.max(self.sharing.gave_at + self.backoff())
     }
@@ -150,11 +155,9 @@ impl Pe<'_> {
                 continue;
             }
             self.give(goal);
-            let last_gift = Some((self.id, self.steps));
-            let receipt = self.sharing.receipt;
+            let (last_gift, receipt) = (Some(self.gift_from(self.id)), self.sharing.receipt);
             self.sharing =
                 Sharing { gave_at: self.steps, last_gift, receipt, ..Sharing::default() };
-            self.sharing.counts_at_gift = (self.steps, self.stats.suspensions);
             if self.backoff() > 0 {
                 break;
             }
@@ -165,17 +168,19 @@ impl Pe<'_> {
         self.settle().map(|()| self.start_slice(0))
     }
 
-    /// This PE has taken a goal from `giver`.
-    pub fn note_receipt(&mut self, giver: usize) {
-        self.sharing.last_gift = Some((giver, self.steps));
-        self.sharing.receipt = self.sharing.last_gift;
-        self.sharing.counts_at_gift = (self.steps, self.stats.suspensions);
+    fn gift_from(&self, giver: usize) -> Gift {
+        Gift { giver, steps: self.steps, suspensions: self.stats.suspensions }
     }
 
-    /// Whether its goals have done little but talk since the last gift. In machine code such goals
+    /// This PE has taken a goal from `giver`.
+    pub fn note_receipt(&mut self, giver: usize) {
+        self.sharing.last_gift = Some(self.gift_from(giver));
+        self.sharing.receipt = self.sharing.last_gift;
+    }
+
+    /// Whether its goals have done little but talk since a gift. In machine code such goals
     /// are slower on two cores than on one, however busy they keep both.
-    fn is_chatty(&self) -> bool {
-        let (steps, suspensions) = self.sharing.counts_at_gift;
+    fn is_chatty(&self, Gift { steps, suspensions, .. }: Gift) -> bool {
         self.pace() > 1
             && (self.stats.suspensions - suspensions) * STEPS_TO_A_MESSAGE > self.steps - steps
     }
@@ -183,23 +188,24 @@ impl Pe<'_> {
     /// A large gift must count now: by the time this PE runs dry, it may have given others itself.
     fn reward_giver(&mut self) {
         let enough = WORTHWHILE * self.pace();
-        let is_large = |&mut (_, then): &mut (usize, u64)| self.steps - then >= enough;
-        if let Some((giver, then)) = self.sharing.receipt.take_if(is_large)
+        let is_large = |gift: &mut Gift| self.steps - gift.steps >= enough;
+        if let Some(gift) = self.sharing.receipt.take_if(is_large)
             && !self.machine.exchange.activity.is_alone()
-            && !self.is_chatty()
+            && !self.is_chatty(gift)
         {
-            let backoff = &self.machine.exchange.stations[giver].backoff;
-            backoff.store((backoff.load(Relaxed) / 4).saturating_sub(self.steps - then), Relaxed);
+            let backoff = &self.machine.exchange.stations[gift.giver].backoff;
+            let worked = self.steps - gift.steps;
+            backoff.store((backoff.load(Relaxed) / 4).saturating_sub(worked), Relaxed);
         }
     }
 
     /// This PE has run out of goals, which shows whether the last gift paid.
     pub fn note_running_dry(&mut self) {
         self.sharing.receipt = None;
-        let Some((giver, then)) = self.sharing.last_gift.take() else { return };
-        let backoff = &self.machine.exchange.stations[giver].backoff;
-        let (before, worked) = (backoff.load(Relaxed), self.steps - then);
-        let after = if worked < WORTHWHILE * self.pace() || self.is_chatty() {
+        let Some(gift) = self.sharing.last_gift.take() else { return };
+        let backoff = &self.machine.exchange.stations[gift.giver].backoff;
+        let (before, worked) = (backoff.load(Relaxed), self.steps - gift.steps);
+        let after = if worked < WORTHWHILE * self.pace() || self.is_chatty(gift) {
             let has_company = self.machine.exchange.activity.work() > 2;
             let longer = before + if has_company { before / 8 } else { before };
             longer.clamp(EAGER_SLICE * self.pace(), LONGEST_BACKOFF)

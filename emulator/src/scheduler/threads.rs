@@ -81,9 +81,8 @@ fn start<'scope, 'm: 'scope>(
     id: usize,
     body: impl FnOnce() -> Pe<'m> + Send + 'scope,
 ) -> Option<ScopedJoinHandle<'scope, Pe<'m>>> {
-    let builder = thread::Builder::new()
-        .name(format!("PE {id}"))
-        .stack_size(native::stack_bytes(machine.pes));
+    let builder =
+        thread::Builder::new().name(format!("PE {id}")).stack_size(native::stack_bytes(machine));
     let refused = |cause| {
         let report = Diagnostic::error(format!("cannot start PE {id}: {cause}"));
         machine.control.end(Ending::Limit(report.hint("ask for fewer PEs with `-p`")));

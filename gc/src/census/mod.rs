@@ -21,7 +21,8 @@ pub(crate) use trail::Trail;
 use self::findings::Ledger;
 use self::register::Register;
 use self::trail::Owners;
-use crate::heap::{Heap, lock};
+use crate::heap::Heap;
+use crate::lock;
 use crate::mutator::Mutator;
 use crate::world::World;
 

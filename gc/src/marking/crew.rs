@@ -19,7 +19,7 @@ use super::sweeper::{Marks, Swept};
 use crate::background::{stand_back, thread_time};
 use crate::blocks::{Blocks, Run, State, exhausted};
 use crate::cell::waiter;
-use crate::heap::lock;
+use crate::lock;
 use crate::monitor::Monitor;
 use crate::word::{Header, Kind, Tag, Word};
 

@@ -7,7 +7,7 @@ use std::{fs, thread};
 use super::{Rig, config, is_numbers, mutator};
 use crate::child::{self, Child};
 use crate::collectors::fork::{Fork, Start};
-use crate::heap::lock;
+use crate::lock;
 use crate::marking::Cycle;
 use crate::{Collector, Config, Stats};
 

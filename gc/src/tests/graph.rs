@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::{Rig, Roots};
 use crate::blocks::LARGE_WORDS;
-use crate::heap::lock;
+use crate::lock;
 use crate::{AmbiguousRoots, Config, Header, Heap, Held, Kind, Mutator, Tag, Word};
 use crate::{claim, deref, is_claimed, waiter};
 

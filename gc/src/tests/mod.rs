@@ -14,7 +14,7 @@ use std::sync::{Arc, Mutex};
 
 use proptest::test_runner::{Config as Runs, RngSeed};
 
-use crate::heap::lock;
+use crate::lock;
 use crate::{Collector, Config, Header, Heap, HeapError, Host, Kind, Mutator, Tag, Word};
 
 pub fn seeded(cases: u32) -> Runs {

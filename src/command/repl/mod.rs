@@ -16,8 +16,8 @@ use fghc_emulator::{Ending, Options, Outcome};
 use super::flags::MachineFlags;
 use super::interrupt::Interrupts;
 use super::load::SourceFlags;
-use super::run::answer_lines;
 use super::status::{Status, deliver, print, say, show};
+use crate::embedding::answer_lines;
 use crate::{Compiler, Setup};
 use input::{Entry, Input};
 

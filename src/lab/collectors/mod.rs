@@ -41,7 +41,7 @@ pub fn write(
     pes: usize,
     progress: &ProgressBar,
 ) -> Result<PathBuf, Failure> {
-    let cores = std::thread::available_parallelism().map_or(1, std::num::NonZero::get);
+    let cores = fghc_emulator::cores();
     report.paragraph(&format!(
         "Times are real, and other work on the machine (cores: {cores}) disturbs them. \
          The tables are for -p {pes}. G is the share of mark-sweep's time that goes on the old \

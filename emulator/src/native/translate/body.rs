@@ -2,7 +2,8 @@
 
 use std::io;
 
-use cranelift_codegen::ir::{Block, InstBuilder, Value};
+use cranelift_codegen::ir::types::I8;
+use cranelift_codegen::ir::{Block, InstBuilder, MemFlagsData, Value};
 use fghc_gc::{Tag, Word};
 
 use super::Translator;
@@ -105,9 +106,9 @@ impl Translator<'_, '_, '_> {
 
     pub fn early_steps(&mut self, body: &mut Body) -> Option<Block> {
         if body.plan.queues_goals {
-            // A run that is still in the emulator's order has no refills.
-            let refills = self.load_from_pe(offset::REFILLS);
-            self.escape_unless(refills, Escape::Stalled);
+            let (pe, flags) = (self.pe(), MemFlagsData::trusted());
+            let is_long_run = self.b.ins().load(I8, flags, pe, offset::IS_LONG_RUN);
+            self.escape_unless(is_long_run, Escape::Stalled);
         }
         for (index, node) in body.plan.nodes.iter().enumerate() {
             if let Node::Origin(site) = node {
@@ -144,7 +145,7 @@ impl Translator<'_, '_, '_> {
         let terms: Vec<_> = inputs.iter().map(|&input| body.get(input)).collect();
         let quick = match is_inline(*op) {
             true => Some(self.operation(*op, &mut terms.clone())),
-            false => self.update(*op, &terms),
+            false => self.update(*op, &terms).or_else(|| self.pragma(*op, &terms)),
         };
         let (done, results) = self.meeting(outputs.len());
         let (is_rare, mut needs_runtime) = (quick.is_some(), true);

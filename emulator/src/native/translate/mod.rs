@@ -22,6 +22,7 @@ mod heap;
 mod matching;
 mod numbers;
 mod operations;
+mod pragmas;
 mod state;
 mod suspend;
 mod switch;
@@ -297,6 +298,6 @@ impl Translator<'_, '_, '_> {
 }
 
 /// The offset of so many words.
-fn words(count: usize) -> i32 {
+const fn words(count: usize) -> i32 {
     (count * size_of::<Word>()) as i32
 }
