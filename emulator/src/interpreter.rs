@@ -407,6 +407,7 @@ impl Pe<'_> {
         inputs: &[Word],
         outputs: usize,
     ) -> Result<Results, Halt> {
+        self.note_waiting_builtin();
         let mut variables = NO_RESULTS;
         variables[..outputs].fill_with(|| self.heap.variable());
         let arguments: Arguments = inputs.iter().chain(&variables[..outputs]).copied().collect();

@@ -24,6 +24,7 @@ mod scheduler;
 mod simulator;
 mod suspension;
 mod unify;
+mod usage;
 mod walk;
 
 use fghc_gc::lock;

@@ -41,6 +41,10 @@ impl Simulation {
     pub const FIRST_ROUGH_SEED: u64 = 1000;
     /// How many PEs there are unless the user says. It must not depend on the machine.
     pub const PES: usize = 4;
+
+    pub fn is_rough(self) -> bool {
+        self.seed >= Self::FIRST_ROUGH_SEED
+    }
 }
 
 #[derive(Clone, Debug, Default)]

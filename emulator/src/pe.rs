@@ -19,7 +19,7 @@ use crate::native;
 use crate::observer::{Event, Stepping};
 use crate::outcome::{Ending, PeStats};
 use crate::registers::RegisterFile;
-use crate::scheduler::Sharing;
+use crate::scheduler::{Lead, Membership, Sharing};
 
 /// The run is over. Why has been recorded with the machine's control.
 #[derive(Clone, Copy, Debug)]
@@ -82,6 +82,8 @@ pub struct Pe<'m> {
     pub last_reader: LastReader<'m>,
     pub pairs: Vec<(Word, Word)>,
     pub sharing: Sharing,
+    pub membership: Membership,
+    pub lead: Lead,
     pub stats: PeStats,
     /// Steps of the countdown in this slice that were no reductions.
     pub uncounted: u64,
@@ -114,6 +116,8 @@ impl<'m> Pe<'m> {
             last_reader: LastReader::default(),
             pairs: Vec::new(),
             sharing: Sharing::default(),
+            membership: Membership::default(),
+            lead: Lead::default(),
             stats: PeStats::default(),
             uncounted: 0,
             steps: 0,

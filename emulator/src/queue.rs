@@ -13,6 +13,11 @@ use crate::pe::{Arguments, Halt, Pe};
 
 const SPARE_STACKS: usize = 8;
 
+/// The site of the goal that begins or ends with this word.
+fn site_at(end: Word) -> SiteId {
+    if end.is(Tag::Object) { Record(end).site() } else { Fence(end).site() }
+}
+
 impl Pe<'_> {
     /// Pushes a goal of the present priority.
     #[inline(always)]
@@ -81,6 +86,12 @@ impl Pe<'_> {
         self.heap.stack().frames > 0 || !self.heap.shelved().is_empty()
     }
 
+    /// The priority of the next goal, if there is one.
+    pub fn present_level(&mut self) -> u32 {
+        let (is_empty, own) = (self.heap.stack().frames == 0, self.priority);
+        self.heap.shelved().keys().next_back().filter(|_| is_empty).map_or(own, |&lower| lower)
+    }
+
     /// Goes down to the highest shelved level, if there is one.
     #[cold]
     fn descend(&mut self) -> Option<Word> {
@@ -140,7 +151,17 @@ impl Pe<'_> {
         std::iter::from_fn(move || {
             let end = *words.last()?;
             words = &words[..words.len() - Fence::words_of(end)];
-            Some(if end.is(Tag::Object) { Record(end).site() } else { Fence(end).site() })
+            Some(site_at(end))
+        })
+    }
+
+    /// The same, oldest first.
+    pub fn oldest_sites(&mut self) -> impl Iterator<Item = SiteId> {
+        let mut words = self.heap.stack().words();
+        std::iter::from_fn(move || {
+            let end = *words.first()?;
+            words = &words[Fence::words_of(end)..];
+            Some(site_at(end))
         })
     }
 

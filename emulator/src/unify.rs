@@ -4,7 +4,7 @@ use fghc_compiler::code::SiteId;
 use fghc_gc::{Tag, Word, deref};
 
 use crate::pe::{Halt, Pe};
-use crate::walk::Entered;
+use crate::walk::{Entered, Glance, glance};
 
 /// What a guard finds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -72,6 +72,15 @@ impl Pe<'_> {
     /// Whether two terms are equal, binding nothing. A difference anywhere settles it.
     #[inline]
     pub fn equal(&mut self, left: Word, right: Word) -> Verdict {
+        match glance(left, right) {
+            Glance::Same => Verdict::Yes,
+            Glance::Differ(..) => Verdict::No,
+            Glance::Unknown => self.equal_in_full(left, right),
+        }
+    }
+
+    #[inline(never)]
+    fn equal_in_full(&mut self, left: Word, right: Word) -> Verdict {
         let (mut pair, mut unbound, mut entered) = ((left, right), None, Entered::default());
         let noted = self.reasons.len();
         loop {

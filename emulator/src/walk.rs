@@ -1,7 +1,7 @@
 //! What unifying, matching and ordering share: two terms walked side by side with no recursion,
 //! which ends even if they are cyclic.
 
-use fghc_gc::{Kind, Tag, Word};
+use fghc_gc::{Kind, Tag, Word, deref};
 use rustc_hash::FxHashSet;
 
 use crate::builtins::array::Array;
@@ -34,6 +34,53 @@ impl Entered {
         }
         self.count += 1;
         true
+    }
+}
+
+/// What the first few nodes of two terms show.
+pub enum Glance {
+    Same,
+    /// The first parts that differ. Neither is a variable or an object.
+    Differ(Word, Word),
+    Unknown,
+}
+
+/// Settles most comparisons with no stack of pairs.
+#[inline]
+pub fn glance(left: Word, right: Word) -> Glance {
+    glance_within(left, right, &mut 128)
+}
+
+/// Each part uses up one of `parts_left`, which so bounds the depth too.
+fn glance_within(mut left: Word, mut right: Word, parts_left: &mut usize) -> Glance {
+    loop {
+        (left, right) = (deref(left), deref(right));
+        let (first, count) = match (left.tag(), right.tag()) {
+            _ if left == right => return Glance::Same,
+            (Tag::Variable | Tag::Object, _) | (_, Tag::Variable | Tag::Object) => {
+                return Glance::Unknown;
+            }
+            (Tag::List, Tag::List) => (0, 2),
+            (Tag::Structure, Tag::Structure) if left.header() == right.header() => {
+                (1, left.header().size())
+            }
+            _ => return Glance::Differ(left, right),
+        };
+        if !(1..=*parts_left).contains(&count) {
+            return Glance::Unknown;
+        }
+        *parts_left -= count;
+        let parts = |index| (left.addr().add(index).get(), right.addr().add(index).get());
+        for (one, other) in (first..first + count - 1).map(parts).filter(|(a, b)| a != b) {
+            if !one.is_pointer() && !other.is_pointer() {
+                return Glance::Differ(one, other);
+            }
+            match glance_within(one, other, parts_left) {
+                Glance::Same => {}
+                found => return found,
+            }
+        }
+        (left, right) = parts(first + count - 1);
     }
 }
 
@@ -73,7 +120,7 @@ impl Pe<'_> {
         match left.header().kind() {
             Kind::Float => left.as_float() == right.as_float(),
             Kind::Vector | Kind::String if Array(left).len() != Array(right).len() => false,
-            Kind::String => Array(left).bytes() == Array(right).bytes(),
+            Kind::String => Array(left).order(Array(right)).0.is_eq(),
             Kind::Vector => {
                 if entered.enter(left, right) {
                     let pairs = Array(left).elements().into_iter().zip(Array(right).elements());

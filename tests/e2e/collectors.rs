@@ -187,3 +187,15 @@ fn the_fork_collector_leaves_the_programs_children_alone() {
     assert_eq!(forking.stdout, run(String::new()).stdout);
     assert!(forking.count("/gc/major") > 10 && forking.count("/gc/failed_forks") == 0);
 }
+
+/// A major collection reads all of a large vector, though it copies none of it.
+#[test]
+fn updating_a_large_vector_does_not_bring_on_major_collections() {
+    let source = "
+        main(A) :- new_vector(V, 500000), fill(0, V, A).
+        fill(500000, V, A) :- vector_element(V, 499999, A).
+        fill(I, V, A) :- I < 500000, J := I + 1 | set_vector_element(V, I, J, W), fill(J, W, A).";
+    let finished = Fghc::source(source).goal("main(A)").flags("-p 1").succeeds();
+    assert_eq!(finished.stdout, "A = 500000\n");
+    assert!(finished.count("/gc/major") <= 5, "{}", finished.count("/gc/major"));
+}

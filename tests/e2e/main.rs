@@ -15,6 +15,7 @@ mod paper_programs;
 mod random;
 mod repl;
 mod resources;
+mod sharing;
 #[path = "../../bench/src/solutions/mod.rs"]
 mod solutions;
 mod support;

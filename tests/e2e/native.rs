@@ -86,15 +86,88 @@ fn predicate_objects_and_priorities_work_in_a_loop() {
 }
 
 #[test]
+fn a_predicate_object_may_come_late_or_have_the_wrong_arity() {
+    let source = |last: &str| {
+        format!(
+            "test(A) :- loop(3000, predicate#(main:step/2), 0, A).
+             loop(0, _, S, A) :- pick(S, P), generic:call(P, S, A).
+             loop(N, P, S, A) :- N > 0, M := N - 1 |
+                 generic:call(P, S, T), generic:call(Late, T, U), same(P, Late), loop(M, P, U, A).
+             pick(S, P) :- S > 0 | P = predicate#(main:{last}).
+             same(P, Q) :- Q = P.
+             step(X, Y) :- Y := X + 1."
+        )
+    };
+    check(&source("step/2"), 6001);
+    let wrong = Fghc::source(format!("{AFTER_A_WHILE}{}", source("loop/4"))).goal("main(A)");
+    let finished = wrong.flags("--engine native -p 1").run();
+    assert_eq!(finished.status, Some(1));
+    assert!(finished.stderr.contains("has arity 4, but is called with 2"), "{}", finished.stderr);
+}
+
+#[test]
+fn a_priority_may_come_late_or_be_out_of_range() {
+    check(
+        "test(A) :- loop(1000, L), sum(L, 0, A).
+         loop(0, L) :- L = [].
+         loop(N, L) :- N > 0, M := N - 1 | L = [W, X, Y, Z|T],
+             level(W)@priority(Late), level(X)@priority(-5), level(Y)@lower_priority(-2000000000),
+             below(Z)@priority(N), seven(Late), loop(M, T).
+         below(Z) :- level(Z)@lower_priority(1).
+         seven(P) :- P = 7.
+         level(P) :- current_priority(Q) | P = Q.",
+        1000 * (7 + (1i64 << 30) - 1) + 999 * 1000 / 2,
+    );
+}
+
+#[test]
+fn arithmetic_waits_for_either_operand() {
+    check(
+        "test(A) :- loop(3000, 0, A).
+         loop(0, S, A) :- A = S.
+         loop(N, S, A) :- N > 0, M := N - 1 | give(Go, N, X, Y), use(X, Y, S, T, Go), loop(M, T, A).
+         give(go, N, X, Y) :- Y = 3, X = N.
+         use(X, Y, S, T, Go) :- T := S + (X - Y) + (Y << 1), Go = go.",
+        3000 * 3001 / 2 + 3 * 3000,
+    );
+}
+
+#[test]
+fn functor_gives_the_name_and_arity_of_every_kind_of_term() {
+    check(
+        r#"test(A) :- names([f(x, y, z), [1], a, 7, 2.5, "s", {1}], A).
+           names([], L) :- L = [].
+           names([T|Ts], L) :- functor(T, Name, Arity) | L = [Name, Arity|U], names(Ts, U)."#,
+        r#"[f,3,'.',2,a,0,7,0,2.5,0,"s",0,{1},0]"#,
+    );
+}
+
+#[test]
+fn terms_are_compared_by_their_first_difference_however_deep() {
+    check(
+        r#"test(A) :- range(1, 300, L), range(1, 301, M), string#"abcdefghij" = S,
+               set_string_element(S, 9, 0'a, T), set_string_element(T, 9, 0'z, U),
+               each([f(1, b)-f(1, a), f([g(1)], _)-f([g(2)], _), L-M, [M|a]-[M|b], f(L, 1)-f(L, 1),
+                     f(a)-g(a), f(1.5)-f(1.25), S-T, T-U, "ab"-"abc", f(S)-f("abcdefghij")], A).
+           each([], L) :- L = [].
+           each([X-Y|T], L) :- order(X, Y, O), L = [O|U], each(T, U).
+           order(X, X, O) :- O = eq.
+           order(X, Y, O) :- X @< Y | O = lt.
+           order(X, Y, O) :- X @> Y | O = gt."#,
+        "[gt,lt,lt,lt,eq,lt,gt,gt,lt,lt,eq]",
+    );
+}
+
+#[test]
 fn recursion_deeper_than_the_stack_unwinds() {
     let source = format!(
-        "{AFTER_A_WHILE} test(A) :- down(1500000, A).
+        "{AFTER_A_WHILE} test(A) :- down(5000000, A).
          down(0, A) :- A = 0.
          down(N, A) :- N > 0, M := N - 1 | down(M, B), A := B + 1."
     );
     for flags in ["--engine native -p 1", "--engine native -p 64"] {
         let finished = Fghc::source(&source).goal("main(A)").flags(flags).succeeds();
-        assert_eq!(finished.stdout, "A = 1500000\n");
+        assert_eq!(finished.stdout, "A = 5000000\n");
     }
 }
 

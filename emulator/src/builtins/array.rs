@@ -13,6 +13,8 @@
 //! Reading an old version walks its differences. When that has cost as much as a copy would, the
 //! version gets a body of its own.
 
+use std::cmp::Ordering;
+
 use fghc_gc::{Header, Kind, Tag, Word};
 
 use crate::pe::Pe;
@@ -32,11 +34,11 @@ pub fn bytes_header(length: usize) -> Header {
 }
 
 pub fn pack_bytes(bytes: &[u8]) -> impl Iterator<Item = Word> {
-    bytes.chunks(8).map(|chunk| {
-        let mut word = [0; 8];
-        word[..chunk.len()].copy_from_slice(chunk);
-        Word::from_bits(u64::from_le_bytes(word))
-    })
+    let pack = |chunk: &[u8]| match chunk.try_into() {
+        Ok(whole) => u64::from_le_bytes(whole),
+        Err(_) => chunk.iter().rfold(0, |bits, &byte| bits << 8 | u64::from(byte)),
+    };
+    bytes.chunks(8).map(pack).map(Word::from_bits)
 }
 
 #[derive(Clone, Copy)]
@@ -141,6 +143,27 @@ impl Array {
         let mut bytes = Vec::new();
         self.append_to(&mut bytes);
         bytes
+    }
+
+    /// The order of two strings, and how many characters they begin with alike.
+    pub fn order(self, other: Self) -> (Ordering, usize) {
+        let by = |one: &dyn Fn(usize) -> u8, two: &dyn Fn(usize) -> u8| {
+            let shorter = self.len().min(other.len());
+            match (0..shorter).find(|&index| one(index) != two(index)) {
+                Some(index) => (one(index).cmp(&two(index)), index),
+                None => (self.len().cmp(&other.len()), shorter),
+            }
+        };
+        let bodies = [self, other].map(Self::contents);
+        if bodies.iter().all(|&contents| Difference::of(contents).is_none()) {
+            let [one, two] = bodies.map(|body| body.slot(0));
+            let found = by(&|index| one.byte(index), &|index| two.byte(index));
+            if [self, other].map(Self::contents) == bodies {
+                return found;
+            }
+        }
+        let [one, two] = [self, other].map(Self::bytes);
+        by(&|index| one[index], &|index| two[index])
     }
 
     /// Adds the characters of a string to a text.

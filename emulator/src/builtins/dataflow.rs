@@ -47,6 +47,7 @@ impl Pe<'_> {
         Some(match self.attempt(op, left, right)? {
             Attempt::Gives(result) => result,
             Attempt::WaitsFor(variable) => {
+                self.note_waiting_builtin();
                 let result = self.heap.variable();
                 self.wait_for_operand(site, [left, right, result], variable);
                 result

@@ -11,7 +11,7 @@ use rustc_hash::FxHasher;
 use super::array::Array;
 use super::{Stop, bound};
 use crate::pe::Pe;
-use crate::walk::Entered;
+use crate::walk::{Entered, Glance, glance};
 
 /// Integers, atoms, lists, structures, then objects by class.
 fn rank(term: Word) -> (u8, u8, u32) {
@@ -32,14 +32,25 @@ impl Pe<'_> {
         if !left.is_object(Kind::String) || !right.is_object(Kind::String) {
             return Ok(self.compare(left, right)? as i64);
         }
-        let (left, right) = (Array(left).bytes(), Array(right).bytes());
-        let same = left.iter().zip(&right).take_while(|(one, other)| one == other).count();
-        Ok(left.get(same).cmp(&right.get(same)) as i64 * (same as i64 + 1))
+        let (order, same) = Array(left).order(Array(right));
+        Ok(order as i64 * (same as i64 + 1))
     }
 
     /// Waits only as far as it must.
     #[inline]
     pub fn compare(&mut self, left: Word, right: Word) -> Result<Ordering, Stop> {
+        match glance(left, right) {
+            Glance::Same => Ok(Ordering::Equal),
+            Glance::Differ(one, other) if one.is(Tag::Integer) && other.is(Tag::Integer) => {
+                Ok(one.value().cmp(&other.value()))
+            }
+            Glance::Differ(one, other) => self.compare_in_full(one, other),
+            Glance::Unknown => self.compare_in_full(left, right),
+        }
+    }
+
+    #[inline(never)]
+    fn compare_in_full(&mut self, left: Word, right: Word) -> Result<Ordering, Stop> {
         let (mut pair, mut entered) = ((left, right), Entered::default());
         loop {
             let order = self.compare_tops(deref(pair.0), deref(pair.1), &mut entered);
@@ -87,7 +98,7 @@ impl Pe<'_> {
                 let (x, y) = (left.as_float().unwrap_or(0.0), right.as_float().unwrap_or(0.0));
                 return Ok(x.partial_cmp(&y).unwrap_or_else(|| x.total_cmp(&y)));
             }
-            Some(Kind::String) => return Ok(Array(left).bytes().cmp(&Array(right).bytes())),
+            Some(Kind::String) => return Ok(Array(left).order(Array(right)).0),
             Some(Kind::Vector) if entered.enter(left, right) => {
                 let length = |vector| Word::integer(Array(vector).len() as i64);
                 self.pairs.push((length(left), length(right)));

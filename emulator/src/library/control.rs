@@ -65,6 +65,7 @@ impl Pe<'_> {
         self.services.clear();
         self.deferred.clear();
         self.reasons.clear();
+        self.machine.exchange.postponed.clear();
         drop(ticket);
         let _ = self.run_alone();
         control.end(Ending::Done);

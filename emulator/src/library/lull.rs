@@ -65,8 +65,11 @@ impl Pe<'_> {
     }
 
     /// Called by the last PE to run dry, which is parked. Returns whether there is more to do, once
-    /// there is; the PE then finds it among the news.
+    /// there is; the PE's next turn then finds it.
     pub fn wait_for_event(&mut self) -> bool {
+        if self.claim_postponed() {
+            return true;
+        }
         let (state, control) = (&self.machine.library, &self.machine.control);
         state.flush();
         let promises = lock(&state.promises);

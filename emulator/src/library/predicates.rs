@@ -95,4 +95,13 @@ impl<'m> Pe<'m> {
         self.push_frame(word_site(predicate.field(3)), arguments.iter().copied());
         Ok(())
     }
+
+    /// The site of the goal that a method makes, if it is a `call` that cannot wait or fail.
+    #[inline(always)]
+    pub(crate) fn site_called(&self, name: Word, receiver: Word, arity: usize) -> Option<SiteId> {
+        let is_call = Class::Predicate.has(receiver)
+            && receiver.field(2).value() == arity as i64
+            && name.as_atom().is_some_and(|name| self.machine.atoms.name(name).bytes() == b"call");
+        is_call.then(|| word_site(receiver.field(3)))
+    }
 }

@@ -252,6 +252,12 @@ impl<'m> Pe<'m> {
         self.unwind();
     }
 
+    /// Whether nothing has to come before a new goal of machine code's.
+    #[inline(always)]
+    pub(super) fn may_run_within(&self) -> bool {
+        !self.must_give_way() && self.native.spilled.is_empty() && !self.native.has_halted
+    }
+
     /// Runs the goal in the registers and all that it makes, for machine code, or spills them.
     pub(super) fn run_within(&mut self, emulate: bool) -> Result<(), Halt> {
         let base = self.heap.stack().frames;
@@ -277,11 +283,11 @@ impl<'m> Pe<'m> {
     #[inline(always)]
     pub(super) fn run_down_to(&mut self, base: usize) -> Result<(), Halt> {
         while self.heap.stack().frames > base {
-            if self.must_give_way() || !self.native.spilled.is_empty() || self.native.has_halted {
-                self.spill_down_to(base);
-            } else {
+            if self.may_run_within() {
                 let emulate = self.pop_goal().is_some_and(Fence::is_for_emulator);
                 self.run_or_spill(emulate)?;
+            } else {
+                self.spill_down_to(base);
             }
         }
         Ok(())

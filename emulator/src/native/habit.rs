@@ -9,9 +9,9 @@ use fghc_compiler::code::{Instruction, Key, Program, Reg, Src, Target};
 use fghc_gc::{Kind, Tag, Word, deref};
 
 use super::signature::{MAX_ARITY, MAX_OUTPUTS, Positions, Signature};
-use super::usage::Usage;
 use crate::image::Image;
 use crate::library::is_answered_at_once;
+use crate::usage::Usage;
 
 /// A predicate with more instructions is mostly a table, which the emulator indexes as fast.
 const MAX_INSTRUCTIONS: usize = 4000;

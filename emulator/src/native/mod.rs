@@ -17,7 +17,7 @@
 //! | `warming` | Counting goals until their predicate is hot |
 //! | `waiting` | The short ways to suspend and to wake |
 //! | `runtime` | The functions that machine code calls |
-//! | `habit`, `usage`, `prospects` | What a predicate does with its arguments, registers and goals |
+//! | `habit`, `prospects` | What a predicate does with its arguments and its goals |
 //! | `versions` | The compiled versions, read without a lock |
 //! | `compile` | Which versions are compiled together; `jit` holds their memory |
 //! | `plan`, `translate` | A body as a graph of terms; KL1-B code to Cranelift's |
@@ -31,7 +31,6 @@ mod prospects;
 mod runtime;
 mod signature;
 mod translate;
-mod usage;
 mod versions;
 mod waiting;
 mod warming;

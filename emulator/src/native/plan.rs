@@ -10,10 +10,10 @@ use rustc_hash::FxHashMap;
 
 use super::signature::{MAX_ARITY, Positions};
 use super::translate::is_inline;
-use super::usage::Usage;
 use crate::builtins::array::version_header;
 use crate::goal::Record;
 use crate::image::{Action, Image, functor_header};
+use crate::usage::Usage;
 
 /// A body of more nodes is left to the emulator. This bounds every recursion over them.
 const MAX_NODES: usize = 400;

@@ -171,18 +171,34 @@ pub extern "C" fn spawn(pe: &mut Pe, record: Word) {
 /// A body builtin, from the first cells to the first cells. A goal that a method calls runs at once.
 pub extern "C" fn builtin(pe: &mut Pe, site: u64, inputs: usize, outputs: usize) {
     let (site, mut results) = (SiteId(site as u32), NO_RESULTS);
+    let is_method =
+        matches!(pe.image.route(site).action, Action::Builtin { builtin: Builtin::Method, .. });
+    if is_method && call_predicate(pe, inputs) {
+        return;
+    }
     if !pe.native.has_halted {
         let base = pe.heap.stack().frames;
         let result = with_cells(pe, inputs, |pe, inputs| pe.start_builtin(site, inputs, outputs));
         let mut result = result.map(|[first, second]| results = [first, second]);
-        if pe.heap.stack().frames > base
-            && let Action::Builtin { builtin: Builtin::Method, .. } = pe.image.route(site).action
-        {
+        if is_method && pe.heap.stack().frames > base {
             result = result.and_then(|()| pe.run_down_to(base));
         }
         pe.resume_machine_code(result);
     }
     (pe.native.cells[0], pe.native.cells[1]) = (alone(results[0]), alone(results[1]));
+}
+
+/// Runs the method in the first cells, and says so, if it is a plain call of a predicate object.
+#[inline(always)]
+fn call_predicate(pe: &mut Pe, inputs: usize) -> bool {
+    let [name, receiver, arguments @ ..] = &pe.native.cells[..inputs] else { return false };
+    let callee = pe.site_called(*name, deref(*receiver), arguments.len());
+    let Some(site) = callee.filter(|_| pe.may_run_within()) else { return false };
+    pe.registers.window().set_arguments(arguments.iter().map(|&word| alone(word)));
+    pe.site = site;
+    let result = pe.run_within(false);
+    pe.resume_machine_code(result);
+    true
 }
 
 /// A guard builtin, from the first cells to the first cells.

@@ -1,21 +1,30 @@
 //! The ways from one PE to another: the shared extra queue, and a mailbox for each PE.
 
-use std::sync::Mutex;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use crossbeam_deque::{Injector, Steal};
 use crossbeam_utils::CachePadded;
+use fghc_compiler::code::SiteId;
 use fghc_gc::{Host, Word};
+use rustc_hash::FxHashMap;
 
 use super::activity::Activity;
+use super::join::Join;
+use super::lead::Postponed;
 use crate::goal::Record;
 use crate::lock;
 use crate::machine::Machine;
 use crate::pe::Pe;
 
-/// A goal on its way, and the PE that gave it.
-type Parcel = (Record, usize);
+/// A goal on its way.
+type Parcel = (Record, Label);
+
+pub struct Label {
+    giver: usize,
+    join: Option<Arc<Join>>,
+}
 
 pub struct Station {
     mailbox: Injector<Parcel>,
@@ -29,10 +38,15 @@ pub struct Exchange {
     pub activity: CachePadded<Activity>,
     pub extra: Injector<Parcel>,
     pub stations: Box<[CachePadded<Station>]>,
+    pub postponed: Postponed,
     /// Whether any goal was ever placed, without which no one looks at the mailboxes.
     has_mail: AtomicBool,
-    /// During a collection: for each goal taken out as a root, its queue and its giver.
-    lifted: Mutex<Vec<(usize, usize)>>,
+    /// During a collection: for each goal taken out as a root, its queue and its label.
+    lifted: Mutex<Vec<(usize, Label)>>,
+    /// What `stages::find` says, once a goal is first wanted.
+    pub stages: OnceLock<FxHashMap<SiteId, SiteId>>,
+    /// The same, for `stages::can_poll`.
+    pub can_poll: OnceLock<bool>,
 }
 
 fn steal(queue: &Injector<Parcel>) -> Option<Parcel> {
@@ -55,8 +69,11 @@ impl Exchange {
             activity: Activity::new(pes).into(),
             extra: Injector::new(),
             stations: (0..pes).map(station).collect(),
+            postponed: Postponed::default(),
             has_mail: AtomicBool::new(false),
             lifted: Mutex::default(),
+            stages: OnceLock::new(),
+            can_poll: OnceLock::new(),
         }
     }
 
@@ -85,9 +102,9 @@ impl Host for Machine {
         let mailboxes = if exchange.has_mail.load(Relaxed) { self.pes } else { 0 };
         let (mut roots, mut lifted) = (Vec::new(), lock(&exchange.lifted));
         for number in 0..=mailboxes {
-            while let Some((goal, giver)) = steal(exchange.queue(number)) {
+            while let Some((goal, label)) = steal(exchange.queue(number)) {
                 roots.push(goal.0);
-                lifted.push((number, giver));
+                lifted.push((number, label));
             }
         }
         roots
@@ -96,8 +113,8 @@ impl Host for Machine {
     fn restore_roots(&self, roots: Vec<Word>) {
         self.observers.iter().for_each(|observer| observer.collected());
         let exchange = &self.exchange;
-        for (goal, (number, giver)) in roots.into_iter().zip(lock(&exchange.lifted).drain(..)) {
-            exchange.queue(number).push((Record(goal), giver));
+        for (goal, (number, label)) in roots.into_iter().zip(lock(&exchange.lifted).drain(..)) {
+            exchange.queue(number).push((Record(goal), label));
             // A PE that looked while its mailbox was lifted has gone back to sleep.
             if let Some(pe) = number.checked_sub(1) {
                 exchange.activity.ring(pe);
@@ -113,10 +130,10 @@ impl Host for Machine {
 }
 
 impl Pe<'_> {
-    fn send(&mut self, goal: Record, queue: &Injector<Parcel>) {
+    fn send(&mut self, goal: Record, join: Option<Arc<Join>>, queue: &Injector<Parcel>) {
         self.heap.set_alone(false);
         self.machine.exchange.activity.add_work();
-        queue.push((goal, self.id));
+        queue.push((goal, Label { giver: self.id, join }));
     }
 
     /// Whether other PEs are at work, on goals of higher priority or on ones not yet known.
@@ -130,7 +147,7 @@ impl Pe<'_> {
     /// Puts a goal on the extra queue.
     pub fn give(&mut self, goal: Record) {
         let exchange = &self.machine.exchange;
-        self.send(goal, &exchange.extra);
+        self.send(goal, self.membership.join.clone(), &exchange.extra);
         self.stats.goals_given += 1;
         if exchange.activity.idle_pes() > 0 {
             exchange.activity.call_idle();
@@ -146,7 +163,7 @@ impl Pe<'_> {
         if !machine.exchange.has_mail.swap(true, Relaxed) {
             machine.control.ask_for_all_pes();
         }
-        self.send(goal, &machine.exchange.stations[pe].mailbox);
+        self.send(goal, None, &machine.exchange.stations[pe].mailbox);
         machine.exchange.activity.ring(pe);
     }
 
@@ -156,12 +173,13 @@ impl Pe<'_> {
         let exchange = &self.machine.exchange;
         let mail =
             exchange.has_mail_for(self.id).then(|| steal(&exchange.stations[self.id].mailbox));
-        let (goal, giver) = mail.flatten().or_else(|| {
+        let (goal, Label { giver, join }) = mail.flatten().or_else(|| {
             let parcel = steal(from_extra.then_some(&exchange.extra)?)?;
             self.stats.goals_taken += 1;
             Some(parcel)
         })?;
         self.schedule(goal);
+        self.change_join(join);
         Some(giver)
     }
 }

@@ -3,11 +3,16 @@
 mod activity;
 mod control;
 mod exchange;
+mod join;
+mod lead;
 mod policy;
+mod stages;
 pub mod threads;
 
 pub use control::{Control, Ticket};
 pub use exchange::Exchange;
+pub use join::Membership;
+pub use lead::Lead;
 pub use policy::Sharing;
 
 use std::sync::atomic::Ordering::Relaxed;
@@ -40,10 +45,13 @@ impl Pe<'_> {
         if before < LONG_RUN && self.steps >= LONG_RUN {
             machine.control.ask_for_all_pes();
         }
+        self.postpone_if_ahead();
         self.share()?;
         if machine.control.has_news() {
             self.read_news()?;
         }
+        self.leave_joins();
+        self.resume_postponed();
         let is_dry = !self.has_goals();
         if is_dry {
             self.note_running_dry();
@@ -62,12 +70,13 @@ impl Pe<'_> {
         Ok(has_goals)
     }
 
-    /// The steps of another slice, unless the collector, news or mail must be seen to before it.
+    /// The steps of another slice, unless something but sharing must be seen to before it.
     pub fn further_steps(&mut self) -> Option<i64> {
         let machine = self.machine;
         let is_needed = self.heap.must_stop()
             || machine.control.has_news()
-            || machine.exchange.has_mail_for(self.id);
+            || machine.exchange.has_mail_for(self.id)
+            || self.is_ahead();
         (!is_needed).then(|| {
             self.begin_turn();
             self.slice()

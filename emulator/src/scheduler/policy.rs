@@ -9,9 +9,10 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use fghc_compiler::code::{Site, SiteId};
 
+use super::stages;
 use crate::image::Action;
 use crate::interpreter::{Flow, PROBE};
-use crate::options::Scheduler;
+use crate::options::{Scheduler, Simulation};
 use crate::pe::{Halt, Pe};
 
 /// Steps between polls, which is about the longest that a collection waits for a PE.
@@ -30,6 +31,10 @@ const STEPS_TO_A_MESSAGE: u64 = 32;
 const LONGEST_PAUSE: u64 = 1 << 17;
 /// How many of the oldest goals are tried for one gift.
 const TRIES: usize = 64;
+/// Steps for which goals may be set aside, as the work that they wait for may never end.
+const PATIENCE: u64 = 1 << 29;
+/// The same, where that work may be a loop that polls for their result.
+const PATIENCE_WITH_POLLING: u64 = 1 << 21;
 
 /// A gift as one of its two PEs saw it: who gave it, and this PE's counts then.
 #[derive(Clone, Copy)]
@@ -65,7 +70,7 @@ impl Pe<'_> {
             && steps >= self.sharing.looks_at.max(self.sharing.gave_at + self.backoff())
     }
 
-    fn pace(&self) -> u64 {
+    pub(super) fn pace(&self) -> u64 {
         if self.machine.native.is_some() && !self.is_observed() { NATIVE_PACE } else { 1 }
     }
 
@@ -130,6 +135,32 @@ impl Pe<'_> {
         1 + sites.take_while(follows).take(TRIES).count()
     }
 
+    /// `length` is left as it was published, and rough schedules are for finding races.
+    pub(super) fn may_hold_back(&self) -> bool {
+        let options = &self.machine.options;
+        matches!(options.scheduler, Scheduler::Demand)
+            && !options.simulation.is_some_and(Simulation::is_rough)
+    }
+
+    /// For how many of this PE's steps other goals may be held back or postponed.
+    pub(super) fn patience(&self) -> u64 {
+        let (image, can_poll) = (&self.machine.image, &self.machine.exchange.can_poll);
+        let can_poll = *can_poll.get_or_init(|| stages::can_poll(&image.program));
+        self.pace() * if can_poll { PATIENCE_WITH_POLLING } else { PATIENCE }
+    }
+
+    /// Whether a goal just taken from the bottom of the queue is a later stage, whose input one of
+    /// the newer goals is still making.
+    fn is_later_stage(&mut self, site: SiteId) -> bool {
+        let machine = self.machine;
+        if !self.may_hold_back() {
+            return false;
+        }
+        let stages = machine.exchange.stages.get_or_init(|| stages::find(&machine.image));
+        let Some(&next) = stages.get(&site) else { return false };
+        next == site || self.oldest_sites().take(TRIES).any(|queued| queued == next)
+    }
+
     fn share_on_demand(&mut self) -> Result<(), Halt> {
         let activity = &self.machine.exchange.activity;
         self.sharing.empty_handed = self.sharing.empty_handed.saturating_add(1);
@@ -137,12 +168,16 @@ impl Pe<'_> {
             let pause = EAGER_SLICE << self.sharing.empty_handed.min(LONGEST_PAUSE.ilog2());
             self.sharing.looks_at = self.steps + pause.min(LONGEST_PAUSE);
         }
-        let (kept, mut premature) = (self.goals_to_keep(), Vec::new());
+        let (kept, mut premature, mut stages) = (self.goals_to_keep(), Vec::new(), Vec::new());
         for _ in 0..TRIES {
             if self.heap.stack().frames <= kept || activity.idle_pes() == 0 {
                 break;
             }
             let goal = self.take_oldest();
+            if self.is_later_stage(goal.site()) {
+                stages.push(goal);
+                continue;
+            }
             self.load(goal);
             // A goal that would only suspend does so here.
             if let Action::Code(entry) = self.image.route(goal.site()).action
@@ -154,6 +189,7 @@ impl Pe<'_> {
                 premature.push(goal);
                 continue;
             }
+            self.hold_back(&mut stages);
             self.give(goal);
             let (last_gift, receipt) = (Some(self.gift_from(self.id)), self.sharing.receipt);
             self.sharing =
@@ -162,6 +198,7 @@ impl Pe<'_> {
                 break;
             }
         }
+        self.hold_back(&mut stages);
         let stack = self.heap.stack();
         stack.frames += premature.len();
         premature.into_iter().rev().for_each(|goal| stack.push_oldest(goal.0));
@@ -196,6 +233,17 @@ impl Pe<'_> {
             let backoff = &self.machine.exchange.stations[gift.giver].backoff;
             let worked = self.steps - gift.steps;
             backoff.store((backoff.load(Relaxed) / 4).saturating_sub(worked), Relaxed);
+        }
+    }
+
+    /// This PE has postponed its goals, so the last gift did harm however long it kept it busy.
+    pub(super) fn note_running_ahead(&mut self) {
+        self.sharing.receipt = None;
+        let Some(gift) = self.sharing.last_gift.take() else { return };
+        let least = 16 * WORTHWHILE * self.pace();
+        for pe in [gift.giver, self.id] {
+            let backoff = &self.machine.exchange.stations[pe].backoff;
+            backoff.store((backoff.load(Relaxed) * 4).clamp(least, LONGEST_BACKOFF), Relaxed);
         }
     }
 

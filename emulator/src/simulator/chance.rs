@@ -36,9 +36,9 @@ pub struct Chance {
 }
 
 impl Chance {
-    pub fn new(seed: u64, pes: usize) -> Self {
+    pub fn new(plan: Simulation, pes: usize) -> Self {
         let mut chance = Self {
-            random: Rng::with_seed(seed),
+            random: Rng::with_seed(plan.seed),
             choices: 0,
             disturbed: if pes > 1 { OPENING } else { 0 },
             weights: vec![1; pes],
@@ -47,7 +47,7 @@ impl Chance {
             cut_one_in: 1,
             reorder_one_in: None,
         };
-        if seed >= Simulation::FIRST_ROUGH_SEED && pes > 1 {
+        if plan.is_rough() && pes > 1 {
             chance.disturbed = u64::MAX;
             chance.spread = chance.pick([0, 3, 8, 20]);
             chance.redraws = chance.pick([0, 1, 4, 32]);

@@ -72,7 +72,7 @@ pub fn run<'m>(
         sleepers: (1..count).rev().collect(),
         stopped: 0,
         queue_free_at: 0,
-        chance: Chance::new(plan.seed, count),
+        chance: Chance::new(plan, count),
         steps_left: plan.most_steps.unwrap_or(u64::MAX),
     };
     simulator.sleepers.iter().for_each(|&id| machine.exchange.activity.enlist(id));

@@ -203,7 +203,7 @@ fn fills_gaps(make: fn(&mut Mutator) -> Word) {
             heap.store(cell, list);
         }
         heap.collect_major();
-        footprints.push(crate::heap::lock(&heap.heap().books).0.spaces.old.len());
+        footprints.push(crate::lock(&heap.heap().books).0.spaces.old.len());
     }
     assert!(footprints[9] <= footprints[1] + 1, "{footprints:?}");
 }

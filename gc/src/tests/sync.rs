@@ -85,7 +85,7 @@ impl<T> Mutex<T> {
 
     pub fn lock(&self) -> LockResult<MutexGuard<'_, T>> {
         Ok(match self {
-            Self::Usual(mutex) => MutexGuard::Usual(crate::heap::lock(mutex)),
+            Self::Usual(mutex) => MutexGuard::Usual(crate::lock(mutex)),
             Self::Loom(mutex) => MutexGuard::Loom(mutex.lock().unwrap()),
         })
     }

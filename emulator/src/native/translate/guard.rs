@@ -14,7 +14,7 @@ use super::operations::is_inline;
 use super::term::{Escape, Known, Term};
 use crate::image::functor_header;
 use crate::native::runtime::{self, reason};
-use crate::native::usage::{Liveness, Usage};
+use crate::usage::{Liveness, Usage};
 
 /// What each register holds at some place in the code.
 #[derive(Clone, Default)]

@@ -7,12 +7,13 @@ use fghc_gc::{Header, Kind, Tag, Word};
 
 use super::Translator;
 use super::term::{Escape, Known, Term};
+use crate::atoms::DOT;
 
 pub fn is_inline(op: Builtin) -> bool {
     use Builtin::*;
     let is_numeric = |need: &Need| matches!(need, Need::Integer | Need::Float);
     !op.needs().is_empty() && op.needs().iter().all(is_numeric)
-        || matches!(op, Wait | IsAtom | IsAtomic | IsList | Arg)
+        || matches!(op, Wait | IsAtom | IsAtomic | IsList | Functor | Arg)
         || matches!(op, VectorSize | VectorElement | StringSize | StringElement)
 }
 
@@ -56,6 +57,7 @@ impl Translator<'_, '_, '_> {
                 let word = self.word(first);
                 self.is_atomic(word)
             }
+            Functor => return self.functor(first),
             Arg => return vec![self.argument(first, last)],
             VectorSize => return vec![integer(self.require_array(first, Kind::Vector).length)],
             StringSize => {
@@ -109,6 +111,35 @@ impl Translator<'_, '_, '_> {
         self.b.ins().band_imm_u(shifted, 1)
     }
 
+    /// `functor/3`.
+    fn functor(&mut self, term: Term) -> Vec<Term> {
+        let word = self.word(term);
+        let ((done, results), other) = (self.meeting(2), self.b.create_block());
+        let differs = self.lacks_tag(word, Tag::Structure);
+        self.leave_if(differs, other);
+        let header = self.word(Term::part(word, Tag::Structure, 0));
+        let name = self.b.ins().ushr_imm_u(header, i64::from(Header::NAME_SHIFT));
+        let name = self.tag(name);
+        let (name, arity) = (self.b.ins().iadd_imm_s(name, Tag::Atom as i64), self.arity(header));
+        self.jump(done, &[name, arity]);
+
+        self.go_on_in(other);
+        let differs = self.lacks_tag(word, Tag::List);
+        let [dot, none, two] =
+            [DOT, Word::integer(0), Word::integer(2)].map(|word| self.constant(word));
+        let found = [(word, dot), (none, two)].map(|(a, b)| self.b.ins().select(differs, a, b));
+        self.jump(done, &found);
+        self.go_on_in(done);
+        vec![Term::Word(results[0], Known::Bound), Term::Word(results[1], Known::Integer)]
+    }
+
+    /// The tagged size in a header.
+    fn arity(&mut self, header: Value) -> Value {
+        let size = self.b.ins().ushr_imm_u(header, i64::from(Header::SIZE_SHIFT));
+        let size = self.b.ins().band_imm_u(size, Header::MAX_SIZE as i64);
+        self.tag(size)
+    }
+
     /// `arg/3`. A tagged position is an offset in bytes.
     fn argument(&mut self, position: Term, term: Term) -> Term {
         let (position, word) = (self.word(position), self.word(term));
@@ -116,10 +147,8 @@ impl Translator<'_, '_, '_> {
         let differs = self.lacks_tag(word, Tag::Structure);
         self.leave_if(differs, other);
         let header = self.word(Term::part(word, Tag::Structure, 0));
-        let size = self.b.ins().ushr_imm_u(header, i64::from(Header::SIZE_SHIFT));
-        let size = self.b.ins().band_imm_u(size, Header::MAX_SIZE as i64);
         let first = self.b.ins().iadd_imm_s(word, 8 - Tag::Structure as i64);
-        let arity = self.tag(size);
+        let arity = self.arity(header);
         self.jump(found, &[first, arity]);
 
         self.go_on_in(other);

@@ -1,0 +1,109 @@
+//! Programs whose later goals could start before their inputs. They must cost about the same on
+//! several PEs as on one, which simulated runs show by their counts.
+
+use crate::support::{Fghc, Finished};
+
+/// Each step reads all of the last one's list for each of its elements.
+const STEPS: &str = "
+    main(A) :- range(60, L), steps(40, L, M), sum(M, 1, 0, A).
+    range(0, L) :- L = [].
+    range(N, L) :- N > 0, K := N - 1 | L = [N|T], range(K, T).
+    steps(0, L, M) :- M = L.
+    steps(N, L, M) :- N > 0, K := N - 1 | step(L, L, Next), steps(K, Next, M).
+    step([], _, M) :- M = [].
+    step([X|T], L, M) :- sum(L, X, 1, Y), M = [Y|U], step(T, L, U).
+    sum([], _, A, S) :- S = A.
+    sum([Y|T], X, A, S) :- B := (A + X * Y) mod 1009, sum(T, X, B, S).
+";
+
+/// An accumulator that runs through two loops, with its arithmetic in the body.
+const LOOPS: &str = "
+    main(A) :- outer(200, 1, A).
+    outer(0, X, A) :- A = X.
+    outer(N, X, A) :- N > 0, K := N - 1 | inner(2000, X, Y), outer(K, Y, A).
+    inner(0, X, Y) :- Y = X.
+    inner(N, X, Y) :- N > 0, K := N - 1 | Z := (X * 75 + 74) mod 65537, inner(K, Z, Y).
+";
+
+fn run(source: &str, goal: &str, flags: &str) -> Finished {
+    Fghc::source(source).goal(goal).flags(flags).succeeds()
+}
+
+fn expected(source: &str) -> String {
+    run(source, "main(A)", "-p 1 --engine emulator").stdout
+}
+
+#[test]
+fn few_goals_wait_though_all_could_start_at_once() {
+    for source in [STEPS, LOOPS] {
+        for flags in ["-p 2", "-p 2 --seed 7", "-p 8"] {
+            let finished = run(source, "main(A)", &format!("--simulate {flags}"));
+            assert_eq!(finished.stdout, expected(source));
+            let [waits, reductions] =
+                ["/suspensions", "/reductions"].map(|key| finished.count(key));
+            assert!(waits * 5 < reductions, "{flags}: {waits} of {reductions}");
+        }
+    }
+}
+
+#[test]
+fn the_work_within_a_step_is_still_shared() {
+    let finished =
+        run(&STEPS.replace("60", "700").replace("40", "2"), "main(A)", "--simulate -p 2");
+    let shares = [0, 1].map(|pe| finished.count(&format!("/pes/{pe}/reductions")));
+    assert!(shares.iter().all(|share| share * 4 > shares[0] + shares[1]), "{shares:?}");
+}
+
+#[test]
+fn goals_that_are_set_aside_survive_collections() {
+    for source in [STEPS, LOOPS] {
+        for collector in ["generational", "semispace", "complementary", "mostly-copying", "fork"] {
+            for engine in ["-p 2 --engine emulator", "-p 4 --engine native"] {
+                let flags = format!("{engine} --gc {collector} --nursery 16Kw --verify-heap");
+                assert_eq!(run(source, "main(A)", &flags).stdout, expected(source), "{flags}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_loop_of_lower_priority_may_poll_for_their_result() {
+    let poll = "
+        poll(A) :- wait(A) | true.
+        alternatively.
+        poll(A) :- poll(A).";
+    for source in [STEPS, LOOPS] {
+        for flags in ["-p 2", "-p 3 --engine native", "-p 2 --simulate", "-p 4 --simulate"] {
+            for pragma in ["@lower_priority", "@lower_priority@node(1)"] {
+                let goal = format!("main(A), poll(A){pragma}");
+                let finished = run(&format!("{source}{poll}"), &goal, flags);
+                assert_eq!(finished.stdout, expected(source), "{flags}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_loop_of_the_same_priority_does_not_poll_for_long() {
+    let source = format!(
+        "{LOOPS} late(A) :- inner(200000, X, A), one(X).
+         one(X) :- X = 1.
+         poll(A) :- wait(A) | true.
+         alternatively.
+         poll(A) :- poll(A)."
+    );
+    let finished = run(&source, "late(A), poll(A)", "-p 2 --simulate");
+    assert_eq!(finished.stdout, "A = 54441\n");
+    assert!(finished.count("/reductions") < 10_000_000, "{}", finished.count("/reductions"));
+}
+
+#[test]
+fn a_failure_or_a_deadlock_among_them_is_reported() {
+    for (clause, status) in [("sum([], _, _, S) :- S := 1 / 0.", 1), ("sum([], _, _, _).", 3)] {
+        let source = STEPS.replace("sum([], _, A, S) :- S = A.", clause).replace("40", "3");
+        for flags in ["-p 2", "-p 4 --simulate"] {
+            let finished = Fghc::source(&source).goal("main(A)").flags(flags).run();
+            assert_eq!(finished.status, Some(status), "{}", finished.stderr);
+        }
+    }
+}
