@@ -142,8 +142,15 @@ fn plot(title: &str, axes: [&'static str; 2], point: impl Fn(Rule) -> (f64, f64)
     plot
 }
 
-pub fn write(mut report: Report, progress: &ProgressBar) -> Result<PathBuf, Failure> {
-    let subjects = subjects()?;
+pub fn write(report: Report, progress: &ProgressBar) -> Result<PathBuf, Failure> {
+    compare(report, &subjects()?, progress)
+}
+
+fn compare(
+    mut report: Report,
+    subjects: &[Subject],
+    progress: &ProgressBar,
+) -> Result<PathBuf, Failure> {
     progress.inc_length(subjects.len() as u64);
     let sweeps = subjects.par_iter().map(|subject| sweep(subject, progress));
     let sweeps = sweeps.collect::<Result<Vec<_>, _>>()?;
@@ -204,7 +211,40 @@ fn overall(report: &mut Report, swept: &[&Sweep]) -> Result<(), Failure> {
         [name.clone()].into_iter().chain(figures).collect()
     };
     report.table(1, &["Rule", "Memory", "Copying", "Product"], ranked.iter().map(row));
-    let record = |(rule, (memory, copying)): &(String, (f64, f64))| json!({ "rule": rule, "memory": memory, "copying": copying });
-    let rules: Vec<_> = ranked.iter().map(record).collect();
+    let rules: Vec<_> = (ranked.iter())
+        .map(|(rule, (heap, words))| json!({ "rule": rule, "memory": heap, "copying": words }))
+        .collect();
     report.summary(&json!({ "default": Rule::DEFAULT.name(), "ranked": rules }))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rules_are_ranked_over_the_programs_that_promote() {
+        let trees =
+            "build(0, 99999, _Tree), server(_Requests, _Tree), client(0, 1, 0, _Requests, _)";
+        let subjects = [
+            Subject::carried_goal("store", "bench/store", trees, &[]),
+            Subject::carried("hello", "hello", &[]),
+        ];
+        let subjects = subjects.map(|subject| subject.ok().unwrap());
+        let folder = tempfile::tempdir().unwrap();
+        let report = Report::begin(folder.path()).ok().unwrap();
+        let page = compare(report, &subjects, &ProgressBar::hidden()).ok().unwrap();
+        assert!(std::fs::read_to_string(page).unwrap().contains("left out: hello."));
+
+        let read = |name| std::fs::read_to_string(folder.path().join(name)).unwrap();
+        let table = read("majors.csv");
+        let majors = |rule: &str| -> u64 {
+            let row = table.lines().find_map(|row| row.strip_prefix(&format!("store,{rule},")));
+            row.unwrap().split(',').next().unwrap().parse().unwrap()
+        };
+        assert_eq!(table.lines().count(), 1 + 15);
+        assert!(majors("every 1") > majors("every 16"), "{table}");
+        let summary: serde_json::Value = serde_json::from_str(&read("summary.json")).unwrap();
+        let default = json!({ "rule": summary["default"], "memory": 1.0, "copying": 1.0 });
+        assert!(summary["ranked"].as_array().unwrap().contains(&default), "{summary}");
+    }
 }
