@@ -40,9 +40,10 @@ impl Atoms {
     /// The spelling of an atom's number, or of a structure's name.
     #[inline]
     pub fn name(&self, number: u32) -> Cow<'_, Name> {
-        self.fixed
-            .get(number as usize)
-            .map_or_else(|| Cow::Owned(self.added_name(number)), Cow::Borrowed)
+        match self.fixed.get(number as usize) {
+            Some(name) => Cow::Borrowed(name),
+            None => Cow::Owned(self.added_name(number)),
+        }
     }
 
     fn added_name(&self, number: u32) -> Name {

@@ -149,8 +149,10 @@ pub(crate) fn heap_ending(error: HeapError) -> Ending {
             "if the program needs so much, raise `--max-heap`; if not, look for a recursion with \
              no end, or a producer that outruns its consumer",
         )),
-        HeapError::Reserve { .. } => Ending::Limit(report.hint("lower `--max-heap`")),
-        HeapError::Unsupported(_) => Ending::Limit(report.hint("use `--gc snapshot`")),
+        HeapError::Reserve { .. } => {
+            Ending::Limit(report.hint("lower `--max-heap`, or raise `ulimit -v`"))
+        }
+        HeapError::Unsupported(_) => Ending::Limit(report.hint("choose another with `--gc`")),
         HeapError::Corrupt(_) => Ending::Failed(report.hint("this is a fault in fghc itself")),
     }
 }

@@ -179,6 +179,7 @@ impl Heap {
     }
 
     /// Checks that `words` more can be allocated at once, which a program may ask for.
+    #[inline]
     pub fn has_room(&self, words: usize) -> Result<(), HeapError> {
         if words < BLOCK_WORDS {
             return Ok(());

@@ -140,7 +140,7 @@ impl Array {
 
     /// The characters of a string.
     pub fn bytes(self) -> Vec<u8> {
-        let mut bytes = Vec::new();
+        let mut bytes = Vec::with_capacity(self.len().next_multiple_of(size_of::<Word>()));
         self.append_to(&mut bytes);
         bytes
     }
