@@ -55,6 +55,14 @@ fn the_work_within_a_step_is_still_shared() {
 }
 
 #[test]
+fn a_half_waits_only_for_its_own_partition() {
+    let source = include_str!("../../programs/bench/qsort.kl1").replace("1500000", "30000");
+    let [alone, shared] = ["--simulate -p 1", "--simulate -p 2"]
+        .map(|flags| run(&source, "main", flags).stats["simulated_ms"].as_f64().unwrap());
+    assert!(alone > 1.4 * shared, "{alone} against {shared} virtual ms");
+}
+
+#[test]
 fn goals_that_are_set_aside_survive_collections() {
     for source in [STEPS, LOOPS] {
         for collector in ["generational", "semispace", "complementary", "mostly-copying", "fork"] {

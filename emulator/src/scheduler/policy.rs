@@ -5,9 +5,10 @@
 //! stay busy for a while. After one that did not, its giver waits twice as long before the next,
 //! unless several PEs are busy: in a search most goals are small, and the few large ones repay them.
 
+use std::mem;
 use std::sync::atomic::Ordering::Relaxed;
 
-use fghc_compiler::code::{Site, SiteId};
+use fghc_compiler::code::{Program, SiteId};
 
 use super::stages;
 use crate::image::Action;
@@ -56,6 +57,13 @@ pub struct Sharing {
     last_gift: Option<Gift>,
     /// The last that it took, until that has proved large.
     receipt: Option<Gift>,
+}
+
+/// Whether one call is written before another in the same predicate.
+fn precedes(program: &Program, one: SiteId, other: SiteId) -> bool {
+    let [one, other] = [one, other].map(|site| program.site(site));
+    let [first, second] = [one, other].map(|site| site.span.map(|span| span.start));
+    one.owner == other.owner && first < second
 }
 
 impl Pe<'_> {
@@ -125,12 +133,9 @@ impl Pe<'_> {
         if !sites.next().is_some_and(|newest| image.route(newest).builds_stream) {
             return 1;
         }
-        let mut last: Option<&Site> = None;
+        let mut last = None;
         let follows = |&site: &SiteId| {
-            let (site, start) =
-                (image.program.site(site), |site: &Site| site.span.map(|span| span.start));
-            last.replace(site)
-                .is_none_or(|last| last.owner == site.owner && start(last) < start(site))
+            last.replace(site).is_none_or(|last| precedes(&image.program, last, site))
         };
         1 + sites.take_while(follows).take(TRIES).count()
     }
@@ -158,7 +163,13 @@ impl Pe<'_> {
         }
         let stages = machine.exchange.stages.get_or_init(|| stages::find(&machine.image));
         let Some(&next) = stages.get(&site) else { return false };
-        next == site || self.oldest_sites().take(TRIES).any(|queued| queued == next)
+        // Further up are goals of other reductions, which may be of the same clause.
+        let mut later = site;
+        let is_sibling = |&queued: &SiteId| {
+            precedes(&machine.image.program, queued, mem::replace(&mut later, queued))
+        };
+        let mut siblings = self.oldest_sites().take_while(is_sibling).take(TRIES);
+        next == site || siblings.any(|queued| queued == next)
     }
 
     fn share_on_demand(&mut self) -> Result<(), Halt> {
