@@ -56,6 +56,13 @@ impl Pe<'_> {
         self.hook(record, variable);
     }
 
+    /// Hooks a generator, which all who wait on its variable may race to wake. Two winners would
+    /// each make the list, and wake the other by binding it, for ever.
+    pub fn listen_for_demand(&mut self, generator: Record, variable: Word) {
+        self.start_waiting(generator, waiter::ON_SEVERAL, false);
+        self.hook(generator, variable);
+    }
+
     #[inline(always)]
     fn start_waiting(&mut self, record: Record, state: Word, is_goal: bool) {
         record.0.slot(0).set(state);
@@ -78,6 +85,7 @@ impl Pe<'_> {
         if hooks != Word::UNBOUND
             && let Some(generator) = self.generator_among(hooks)
         {
+            debug_assert_ne!(generator.field(0), waiter::ON_ONE, "two PEs could both claim it");
             self.wake_one(generator);
         }
         let is_hooked = self.heap.hook(variable, record.0);

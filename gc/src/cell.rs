@@ -27,6 +27,7 @@ pub mod waiter {
     pub const CLAIMED: Word = Word::integer(0);
     /// Hooked on one variable, so only one binder can find it.
     pub const ON_ONE: Word = Word::integer(1);
+    /// Several PEs may find it at once.
     pub const ON_SEVERAL: Word = Word::integer(2);
 
     /// As `ON_ONE`, with a mark by which the owner knows a kind of goal.

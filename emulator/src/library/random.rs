@@ -60,7 +60,8 @@ impl Pe<'_> {
             (std::array::from_fn(|_| draw()), self.heap.variable());
         let cells = numbers.into_iter().rfold(end, |rest, number| self.heap.list(number, rest));
         let arguments = [end, site_word(origin), Word::integer(range), Word::integer(state)];
-        self.handle(Stop::Listen(end), self.image.site_of(&GENERATOR), &arguments)?;
+        let generator = self.record(self.image.site_of(&GENERATOR), arguments.into_iter());
+        self.listen_for_demand(generator, end);
         self.spend(BATCH);
         Ok(self.unify(list, cells, origin)?)
     }
