@@ -1,4 +1,4 @@
-//! The conformance cases many times over, on real threads, in a tiny nursery and under load.
+//! The conformance and contention cases many times, on real threads, in a tiny nursery, under load.
 //!
 //! `cargo test --release --test soak [-- ROUNDS]`. A round runs every case once, each with flags
 //! drawn afresh. It takes too long for CI, so a plain `cargo test` leaves it out.
@@ -85,7 +85,8 @@ fn main() -> ExitCode {
         let finished = case.check("").unwrap_or_else(|fault| panic!("{fault}"));
         Case { words_allocated: finished.count("/words_allocated"), ..case }
     };
-    let paths = ["core", "full"].map(|part| programs_in(&format!("tests/conformance/{part}")));
+    let paths =
+        ["tests/conformance/core", "tests/conformance/full", "tests/contention"].map(programs_in);
     let cases: Vec<_> = paths.into_iter().flatten().map(measure).collect();
 
     let (faults, collections) = (AtomicU64::new(0), AtomicU64::new(0));

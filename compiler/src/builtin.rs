@@ -157,6 +157,10 @@ builtins! {
     Size "size" (Bound) -> (Integer);
     Element "element" (Bound, Integer) -> (Term);
     SetElement "set_element" (Bound, Integer, Any) -> (Bound);
+    /// `generic:split/4`: the elements before an index, and the rest.
+    Split "split" (Bound, Integer) -> (Bound, Bound);
+    /// `generic:join/3`.
+    Join "join" (Bound, Bound) -> (Bound);
 
     /// Module, name, arity: `predicate#(m:p/2)`.
     PredicateObject "predicate" (Bound, Bound, Integer) -> (Bound);

@@ -120,11 +120,10 @@ impl Pe<'_> {
         match left.header().kind() {
             Kind::Float => left.as_float() == right.as_float(),
             Kind::Vector | Kind::String if Array(left).len() != Array(right).len() => false,
-            Kind::String => Array(left).order(Array(right)).0.is_eq(),
+            Kind::String => self.order_strings(Array(left), Array(right)).0.is_eq(),
             Kind::Vector => {
                 if entered.enter(left, right) {
-                    let pairs = Array(left).elements().into_iter().zip(Array(right).elements());
-                    self.pairs.extend(pairs.rev());
+                    self.push_elements(Array(left), Array(right));
                 }
                 true
             }

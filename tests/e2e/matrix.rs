@@ -78,6 +78,11 @@ fn full_conformance() {
     check_folder("tests/conformance/full");
 }
 
+#[test]
+fn goals_that_contend_for_one_object() {
+    check_folder("tests/contention");
+}
+
 /// The runs are long enough that each must really have collected, and used several PEs.
 fn check_paper_program(name: &str, turn: usize, size: u32, expected: fn(Option<u32>) -> String) {
     let expected = expected(Some(size));

@@ -233,6 +233,8 @@ None => self.error("a module's name is an atom", prefix, "to choose a predicate 
             (b"size", 2) => Form::new(Builtin::Size, "ax"),
             (b"element", 3) => Form::new(Builtin::Element, "abx"),
             (b"set_element", 4) => Form::new(Builtin::SetElement, "abcx"),
+            (b"split", 4) => Form::new(Builtin::Split, "abxy"),
+            (b"join", 3) => Form::new(Builtin::Join, "abx"),
             _ => {
                 arguments.insert(0, self.terms.add(Node::Atom(name), span));
                 return sink.operation(Builtin::Method, arguments, Vec::new(), span);

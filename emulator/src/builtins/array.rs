@@ -10,10 +10,8 @@
 //! two racing updates one gets the body and the other copies. A reader looks at the contents again
 //! after the element: if they are unchanged, no update had begun.
 //!
-//! Reading an old version walks its differences. When that has cost as much as a copy would, the
-//! version gets a body of its own.
-
-use std::cmp::Ordering;
+//! Reading or copying an old version walks its differences. When that has cost as much as a copy
+//! would, the version gets a body of its own.
 
 use fghc_gc::{Header, Kind, Tag, Word};
 
@@ -45,6 +43,9 @@ pub fn pack_bytes(bytes: &[u8]) -> impl Iterator<Item = Word> {
 struct Difference(Word);
 
 impl Difference {
+    /// The cost of one that changes nothing, and whose newer version no program sees.
+    const FROZEN: Word = Word::integer(-1);
+
     fn of(contents: Word) -> Option<Self> {
         contents.header().is(Kind::Difference).then_some(Self(contents))
     }
@@ -59,6 +60,10 @@ impl Difference {
 
     fn element(self) -> Word {
         self.0.field(2)
+    }
+
+    fn cost(self) -> Word {
+        self.0.field(3)
     }
 }
 
@@ -88,6 +93,21 @@ impl Array {
     #[inline(always)]
     fn contents(self) -> Word {
         self.0.slot(0).load()
+    }
+
+    /// The body that holds this version's elements, if one does. What is read from it counts only
+    /// if it is still the body afterwards.
+    #[inline(always)]
+    pub fn body(self) -> Option<Word> {
+        let contents = self.contents();
+        let Some(difference) = Difference::of(contents) else { return Some(contents) };
+        (difference.cost() == Difference::FROZEN).then(|| difference.newer().contents())
+    }
+
+    /// How many differences lie between this version and a body.
+    pub fn depth(self) -> usize {
+        let next = |version: Self| Difference::of(version.contents());
+        std::iter::successors(next(self), |difference| next(difference.newer())).count()
     }
 
     /// An element, and how many differences lay on the way to it.
@@ -145,27 +165,6 @@ impl Array {
         bytes
     }
 
-    /// The order of two strings, and how many characters they begin with alike.
-    pub fn order(self, other: Self) -> (Ordering, usize) {
-        let by = |one: &dyn Fn(usize) -> u8, two: &dyn Fn(usize) -> u8| {
-            let shorter = self.len().min(other.len());
-            match (0..shorter).find(|&index| one(index) != two(index)) {
-                Some(index) => (one(index).cmp(&two(index)), index),
-                None => (self.len().cmp(&other.len()), shorter),
-            }
-        };
-        let bodies = [self, other].map(Self::contents);
-        if bodies.iter().all(|&contents| Difference::of(contents).is_none()) {
-            let [one, two] = bodies.map(|body| body.slot(0));
-            let found = by(&|index| one.byte(index), &|index| two.byte(index));
-            if [self, other].map(Self::contents) == bodies {
-                return found;
-            }
-        }
-        let [one, two] = [self, other].map(Self::bytes);
-        by(&|index| one[index], &|index| two[index])
-    }
-
     /// Adds the characters of a string to a text.
     #[inline]
     pub fn append_to(self, text: &mut Vec<u8>) {
@@ -175,10 +174,10 @@ impl Array {
             (0..words).for_each(|index| text.extend(body.slot(index).load().bits().to_le_bytes()));
             text.truncate(end);
         };
-        let (start, contents) = (text.len(), self.contents());
-        if Difference::of(contents).is_none() {
-            copy_to(text, contents);
-            if self.contents() == contents {
+        let start = text.len();
+        if let Some(body) = self.body() {
+            copy_to(text, body);
+            if self.body() == Some(body) {
                 return;
             }
             text.truncate(start);
@@ -194,7 +193,7 @@ impl Array {
 
 impl Pe<'_> {
     #[inline]
-    fn version(&mut self, kind: Kind, body: Word, length: usize) -> Word {
+    pub fn version(&mut self, kind: Kind, body: Word, length: usize) -> Word {
         self.heap.object(Tag::Object, version_header(kind), [body, Word::integer(length as i64)])
     }
 
@@ -230,13 +229,16 @@ impl Pe<'_> {
         element
     }
 
+    /// Adds to what reading an old version has cost, and gives it a body if that is now enough.
     #[cold]
-    fn charge_walk(&mut self, array: Array, walked: usize) {
+    pub fn charge_walk(&mut self, array: Array, walked: usize) {
         let contents = array.contents();
-        let Some(Difference(difference)) = Difference::of(contents) else { return };
-        let cost = difference.field(3).value() + walked as i64;
-        difference.slot(3).set(Word::integer(cost));
-        if cost as usize > array.len() {
+        let difference = Difference::of(contents).filter(|it| it.cost() != Difference::FROZEN);
+        let Some(difference) = difference else { return };
+        let cost = difference.cost().value() + walked as i64;
+        difference.0.slot(3).set(Word::integer(cost));
+        let has_room = || self.check_length(array.0.header().kind(), array.len()).is_ok();
+        if cost as usize > array.len() && has_room() {
             let body = self.copy_array(array).contents();
             self.heap.replace(array.0.slot(0), contents, body);
         }
@@ -256,6 +258,16 @@ impl Pe<'_> {
                 return [old, newer];
             }
         }
+        self.update_copy(array, index, element)
+    }
+
+    #[inline(never)]
+    fn update_copy(&mut self, array: Array, index: usize, element: Word) -> [Word; 2] {
+        // The copy must be made anyway, so only a walk that is longer still is worth saving.
+        let depth = array.depth();
+        if depth > array.len() {
+            self.charge_walk(array, depth);
+        }
         let copy = self.copy_array(array);
         let old = read_body(copy.contents(), index);
         self.write_body(copy.contents(), index, element);
@@ -265,17 +277,15 @@ impl Pe<'_> {
     /// The body of an array that is not empty, which nothing will write again; or `None` if this
     /// version has none. The body goes to a newer version that no program sees.
     pub fn freeze(&mut self, array: Array) -> Option<Word> {
-        // Only a walk past several differences is charged, so this cost never changes.
-        const FROZEN: Word = Word::integer(-1);
         let contents = array.contents();
         if let Some(difference) = Difference::of(contents) {
-            return (difference.0.field(3) == FROZEN).then(|| difference.newer().contents());
+            return (difference.cost() == Difference::FROZEN).then(|| array.body())?;
         }
         if self.heap.is_static(array.0) {
             return Some(contents);
         }
         let newer = self.version(array.0.header().kind(), contents, array.len());
-        let fields = [newer, Word::integer(0), read_body(contents, 0), FROZEN];
+        let fields = [newer, Word::integer(0), read_body(contents, 0), Difference::FROZEN];
         let difference = self.heap.object(Tag::Object, DIFFERENCE, fields);
         self.heap.replace(array.0.slot(0), contents, difference).then_some(contents)
     }

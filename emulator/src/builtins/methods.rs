@@ -19,6 +19,8 @@ pub enum Class {
     Module = 2,
     /// What remains to be written of a term.
     Agenda = 3,
+    /// A list that is to become an array, and the first of its cells that was not ready.
+    Gathering = 4,
 }
 
 impl Class {
@@ -84,9 +86,9 @@ fn leading_float(text: &[u8]) -> f64 {
 }
 
 impl Pe<'_> {
-    pub fn new_object(&mut self, class: Word, arguments: &[Word]) -> Result<(), Stop> {
+    pub fn new_object(&mut self, class: Word, arguments: &mut [Word]) -> Result<(), Stop> {
         let class = self.machine.atoms.name(atom(class)?);
-        let object = match (class.bytes(), arguments) {
+        let object = match (class.bytes(), &*arguments) {
             (b"merge", &[input, output]) => {
                 self.new_merger(input, output);
                 return Ok(());
@@ -97,8 +99,8 @@ impl Pe<'_> {
             (b"random_numbers", &[list, range, seed]) => {
                 return self.new_random_numbers(list, range, seed);
             }
-            (b"vector", &[_, source]) => self.builtin(NewVector, &mut [source])?[0],
-            (b"string", &[_, source, bits]) => self.builtin(NewString, &mut [source, bits])?[0],
+            (b"vector", [_, _]) => self.builtin(NewVector, &mut arguments[1..])?[0],
+            (b"string", [_, _, _]) => self.builtin(NewString, &mut arguments[1..])?[0],
             (b"float", &[_, source]) => match bound(source)? {
                 text if text.is_object(Kind::String) => {
                     self.heap.float(leading_float(&Array(text).bytes()))
@@ -202,55 +204,6 @@ impl Pe<'_> {
             _ => return Err(NO_METHOD),
         };
         self.give_result(first.0, first.1).map(|()| last)
-    }
-
-    fn split(&mut self, array: Array, at: i64) -> Result<Results, Stop> {
-        let at = usize::try_from(at).ok().filter(|&at| at <= array.len());
-        let at = at.ok_or(Stop::Refuse("the index is out of range"))?;
-        self.check_length(array.0.header().kind(), array.len())?;
-        Ok(if array.is_string() {
-            let bytes = array.bytes();
-            [self.new_string(&bytes[..at]), self.new_string(&bytes[at..])]
-        } else {
-            let elements = array.elements();
-            [&elements[..at], &elements[at..]].map(|part| self.new_vector(part.iter().copied()))
-        })
-    }
-
-    fn join(&mut self, array: Array, other: Word) -> Result<Word, Stop> {
-        let other =
-            if array.is_string() { sequences::string(other) } else { sequences::vector(other) }?;
-        self.check_length(array.0.header().kind(), array.len() + other.len())?;
-        Ok(if array.is_string() {
-            let mut text = Vec::with_capacity(array.len() + other.len() + size_of::<Word>());
-            [array, other].iter().for_each(|part| part.append_to(&mut text));
-            self.new_string(&text)
-        } else {
-            self.new_vector([array.elements(), other.elements()].concat().into_iter())
-        })
-    }
-
-    /// Searches from one index to the other, both included, in either direction.
-    fn search(
-        &mut self,
-        string: Array,
-        from: Word,
-        to: Word,
-        character: Word,
-    ) -> Result<Word, Stop> {
-        let (from, to, length) = (integer(from)?, integer(to)?, string.len() as i64);
-        let character = Word::integer(sequences::byte(character)?.into());
-        if from.min(to) < 0 || from.max(to) > length {
-            return Err(Stop::Refuse("the index is out of range"));
-        }
-        let indices =
-            (0..=(to - from).abs()).map(|distance| from + distance * (to - from).signum());
-        let mut indices = indices.filter(|&index| index < length);
-        Ok(Word::integer(
-            indices
-                .find(|&index| self.read_array(string, index as usize) == character)
-                .unwrap_or(-1),
-        ))
     }
 
     pub fn guard_method(

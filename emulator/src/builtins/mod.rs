@@ -2,6 +2,7 @@
 
 pub mod arithmetic;
 pub mod array;
+mod bulk;
 mod dataflow;
 pub mod merger;
 pub mod methods;
@@ -141,25 +142,27 @@ impl Pe<'_> {
             NewFunctor => self.new_functor(a, b.value())?,
             SetArg => return self.set_argument(a, b, c),
 
-            NewVector => self.make_array(Kind::Vector, a)?,
+            NewVector => self.make_array(Kind::Vector, &mut inputs[0])?,
             VectorSize => count(sequences::vector(a)?.len()),
             VectorElement => self.element(sequences::vector(a)?, b)?,
             SetVectorElement => return self.set_element(sequences::vector(a)?, b, c),
-            NewString if b.value() == 8 => self.make_array(Kind::String, a)?,
+            NewString if b.value() == 8 => self.make_array(Kind::String, &mut inputs[0])?,
             NewString => return Err(Stop::Refuse("only strings of 8-bit elements exist")),
             StringSize => return Ok([count(sequences::string(a)?.len()), count(8)]),
             StringElement => self.element(sequences::string(a)?, b)?,
             SetStringElement => self.set_element(sequences::string(a)?, b, c)?[1],
             StringLess | StringNotLess => {
-                let is_less = sequences::string(a)?.bytes() < sequences::string(b)?.bytes();
-                return check(is_less == (op == StringLess));
+                let (order, _) = self.order_strings(sequences::string(a)?, sequences::string(b)?);
+                return check(order.is_lt() == (op == StringLess));
             }
             Size => count(sequences::array(a)?.len()),
             Element => self.element(sequences::array(a)?, b)?,
             SetElement => self.set_element(sequences::array(a)?, b, c)?[1],
+            Split => return self.split(sequences::array(a)?, b.value()),
+            Join => self.join(sequences::array(a)?, b)?,
 
             PredicateObject => self.predicate_object(a, b, c)?,
-            New => return self.new_object(a, &inputs[1..]).map(|()| NO_RESULTS),
+            New => return self.new_object(a, &mut inputs[1..]).map(|()| NO_RESULTS),
             Method => return self.method(a, b, &inputs[2..]).map(|()| NO_RESULTS),
             GuardMethod => return self.guard_method(a, b, &inputs[2..]),
 

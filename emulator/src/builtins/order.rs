@@ -32,7 +32,7 @@ impl Pe<'_> {
         if !left.is_object(Kind::String) || !right.is_object(Kind::String) {
             return Ok(self.compare(left, right)? as i64);
         }
-        let (order, same) = Array(left).order(Array(right));
+        let (order, same) = self.order_strings(Array(left), Array(right));
         Ok(order as i64 * (same as i64 + 1))
     }
 
@@ -98,12 +98,11 @@ impl Pe<'_> {
                 let (x, y) = (left.as_float().unwrap_or(0.0), right.as_float().unwrap_or(0.0));
                 return Ok(x.partial_cmp(&y).unwrap_or_else(|| x.total_cmp(&y)));
             }
-            Some(Kind::String) => return Ok(Array(left).order(Array(right)).0),
+            Some(Kind::String) => return Ok(self.order_strings(Array(left), Array(right)).0),
             Some(Kind::Vector) if entered.enter(left, right) => {
                 let length = |vector| Word::integer(Array(vector).len() as i64);
                 self.pairs.push((length(left), length(right)));
-                let pairs = Array(left).elements().into_iter().zip(Array(right).elements());
-                self.pairs.extend(pairs.rev());
+                self.push_elements(Array(left), Array(right));
             }
             Some(Kind::Vector) => {}
             _ => self.push_parts(left, right, entered),

@@ -1,11 +1,13 @@
 //! The builtins on vectors and strings: their checks of type, range and size.
 
-use fghc_gc::{Kind, Word};
+use fghc_gc::{Kind, Tag, Word};
+use smallvec::SmallVec;
 
 use super::array::Array;
+use super::methods::Class;
 use super::{Results, Stop, bound, integer};
 use crate::atoms::NIL;
-use crate::pe::Pe;
+use crate::pe::{Pe, alone};
 
 fn of_kind(term: Word, kinds: &[Kind], refusal: &'static str) -> Result<Array, Stop> {
     let term = bound(term)?;
@@ -38,27 +40,26 @@ fn index_in(array: Array, index: Word) -> Result<usize, Stop> {
     if index < array.len() { Ok(index) } else { Err(Stop::Refuse("the index is out of range")) }
 }
 
-/// The elements of a list, once all its cells are there.
-pub fn list_elements(mut list: Word) -> Result<Vec<Word>, Stop> {
-    let (mut elements, mut marker) = (Vec::new(), NIL);
+/// Gives `visit` each element of a list. If that or the list stops it, `list` is what is left.
+fn walk_list(list: &mut Word, mut visit: impl FnMut(Word) -> Result<(), Stop>) -> Result<(), Stop> {
+    let (mut count, mut marker) = (0_usize, NIL);
     loop {
-        list = bound(list)?;
+        *list = bound(*list)?;
         let Some((head, tail)) = list.as_list() else {
-            return if list == NIL {
-                Ok(elements)
-            } else {
-                Err(Stop::Refuse("type error: a list is needed"))
-            };
+            return (*list == NIL)
+                .then_some(())
+                .ok_or(Stop::Refuse("type error: a list is needed"));
         };
         // A cycle brings the walk back to the marker, which moves on at each power of two.
-        if list == marker {
+        if *list == marker {
             return Err(Stop::Refuse("the list is cyclic"));
         }
-        elements.push(head);
-        if elements.len().is_power_of_two() {
-            marker = list;
+        visit(head)?;
+        count += 1;
+        if count.is_power_of_two() {
+            marker = *list;
         }
-        list = tail;
+        *list = tail;
     }
 }
 
@@ -75,7 +76,7 @@ impl Pe<'_> {
     }
 
     /// A vector or a string, from a size or a list.
-    pub fn make_array(&mut self, kind: Kind, source: Word) -> Result<Word, Stop> {
+    pub fn make_array(&mut self, kind: Kind, source: &mut Word) -> Result<Word, Stop> {
         if let Some(size) = source.as_integer() {
             let length = usize::try_from(size).map_err(|_| Stop::Refuse("the size is negative"))?;
             self.check_length(kind, length)?;
@@ -84,14 +85,40 @@ impl Pe<'_> {
                 _ => self.new_vector(std::iter::repeat_n(Word::integer(0), length)),
             });
         }
-        let elements = list_elements(source)?;
+        if kind == Kind::String {
+            let bytes = self.gather(source, byte)?;
+            self.check_length(kind, bytes.len())?;
+            return Ok(self.new_string(&bytes));
+        }
+        let elements = self.gather(source, Ok)?;
         self.check_length(kind, elements.len())?;
-        Ok(match kind {
-            Kind::String => {
-                self.new_string(&elements.into_iter().map(byte).collect::<Result<Vec<_>, _>>()?)
-            }
-            _ => self.new_vector(elements.into_iter()),
-        })
+        Ok(self.new_vector(elements.iter().copied()))
+    }
+
+    /// The elements of a list, once all are ready. If it has to wait, it leaves its place in
+    /// `source`: starting again at each wake would take quadratic time over a list that grows.
+    #[inline(always)]
+    fn gather<T>(
+        &mut self,
+        source: &mut Word,
+        convert: impl Fn(Word) -> Result<T, Stop>,
+    ) -> Result<SmallVec<[T; 16]>, Stop> {
+        let is_resumed = Class::Gathering.has(*source);
+        let whole = if is_resumed { source.field(0) } else { *source };
+        let mut rest = if is_resumed { source.field(1) } else { whole };
+        let mut elements = SmallVec::new();
+        let mut result = Ok(());
+        if is_resumed {
+            result = walk_list(&mut rest, |head| convert(head).map(drop));
+        }
+        if result.is_ok() {
+            rest = whole;
+            result = walk_list(&mut rest, |head| convert(head).map(|it| elements.push(it)));
+        }
+        if let Err(Stop::Wait(_)) = result {
+            *source = self.heap.object(Tag::Object, Class::Gathering.header(2), [whole, rest]);
+        }
+        result.map(|()| elements)
     }
 
     #[inline]
@@ -105,5 +132,37 @@ impl Pe<'_> {
         let index = index_in(array, index)?;
         let new = if array.is_string() { Word::integer(byte(new)?.into()) } else { new };
         Ok(self.update_array(array, index, new))
+    }
+
+    pub fn split(&mut self, array: Array, at: i64) -> Result<Results, Stop> {
+        let at = usize::try_from(at).ok().filter(|&at| at <= array.len());
+        let at = at.ok_or(Stop::Refuse("the index is out of range"))?;
+        self.check_length(array.0.header().kind(), array.len())?;
+        let (low, high) = self.split_array(array, at);
+        Ok([alone(low), alone(high)])
+    }
+
+    pub fn join(&mut self, array: Array, other: Word) -> Result<Word, Stop> {
+        let other = if array.is_string() { string(other) } else { vector(other) }?;
+        self.check_length(array.0.header().kind(), array.len() + other.len())?;
+        Ok(self.join_arrays(array, other))
+    }
+
+    /// Searches from one index to the other, both included, in either direction.
+    pub fn search(
+        &mut self,
+        string: Array,
+        from: Word,
+        to: Word,
+        character: Word,
+    ) -> Result<Word, Stop> {
+        let (from, to, length) = (integer(from)?, integer(to)?, string.len() as i64);
+        let character = byte(character)?;
+        if from.min(to) < 0 || from.max(to) > length {
+            return Err(Stop::Refuse("the index is out of range"));
+        }
+        let range = from.min(to) as usize..(from.max(to) + 1).min(length) as usize;
+        let found = self.find_character(string, range, from <= to, character);
+        Ok(Word::integer(found.map_or(-1, |index| index as i64)))
     }
 }

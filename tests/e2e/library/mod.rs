@@ -1,5 +1,6 @@
 //! The library modules, beyond what the conformance cases cover.
 
+mod arrays;
 mod files;
 mod objects;
 mod pools;

@@ -21,7 +21,8 @@ fn predicates_are_found_by_name() {
 fn unknown_classes_and_methods_are_errors() {
     refuses("generic:new(widget, _)", "no such class");
     refuses("generic:spin({a}, _)", "no such method");
-    refuses("generic:join(atom, {}, _)", "needs an object");
+    refuses("generic:spin(atom, _)", "needs an object");
+    refuses("generic:join(atom, {}, _)", "a vector or a string is needed");
     refuses("generic:split({a}, 2, _, _)", "out of range");
 }
 

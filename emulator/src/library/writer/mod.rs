@@ -352,6 +352,9 @@ impl<'a> Writer<'a> {
                 self.word(b"module#");
                 self.atom(name(0).bytes(), false);
             }
+            _ if Class::Gathering.has(term) => {
+                self.then(step, Action::Term, term.field(0), step.number);
+            }
             _ => self.word(b"<object>"),
         }
         Ok(())
