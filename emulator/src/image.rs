@@ -1,5 +1,7 @@
 //! A program made ready to run: its constants on the heap, its switches hashed, its sites resolved.
 
+use std::sync::OnceLock;
+
 use fghc_compiler::builtin::Builtin;
 use fghc_compiler::clause::{Origin, PredicateId};
 use fghc_compiler::code::{
@@ -7,7 +9,7 @@ use fghc_compiler::code::{
 };
 use fghc_gc::{Header, Heap, HeapError, Kind, Tag, Word};
 
-use crate::builtins::array::{bytes_header, pack_bytes, version_header};
+use crate::builtins::array::{bytes_header, elements_header, pack_bytes, version_header};
 use crate::builtins::merger;
 use crate::host;
 use crate::library::{self, Primitive};
@@ -48,6 +50,7 @@ pub struct Image {
     routes: Vec<Route>,
     /// The own site of each primitive.
     primitive_sites: Vec<(&'static Primitive, SiteId)>,
+    atom_ranks: OnceLock<Box<[u64]>>,
 }
 
 impl Image {
@@ -93,6 +96,7 @@ impl Image {
             switches: program.switches.iter().map(|cases| SwitchTable::new(cases)).collect(),
             routes,
             primitive_sites: program.predicates.iter().filter_map(primitive_site).collect(),
+            atom_ranks: OnceLock::new(),
             program,
         };
         image.merger_site = image.site_of(&merger::INPUT);
@@ -102,6 +106,18 @@ impl Image {
     #[inline(always)]
     pub fn route(&self, site: SiteId) -> &Route {
         &self.routes[site.0 as usize]
+    }
+
+    /// For each of the program's own atoms, its place among them by spelling. The table never moves.
+    #[inline]
+    pub fn atom_ranks(&self) -> &[u64] {
+        self.atom_ranks.get_or_init(|| {
+            let mut sorted: Vec<_> = self.program.atoms.iter().zip(0..).collect();
+            sorted.sort_unstable();
+            let mut ranks = vec![0; sorted.len()];
+            sorted.into_iter().zip(0..).for_each(|((_, number), rank)| ranks[number] = rank);
+            ranks.into()
+        })
     }
 
     /// The site by which the system itself calls one of its primitives.
@@ -179,7 +195,7 @@ fn build_constant(constant: &Constant, heap: &Heap) -> Result<Word, HeapError> {
                 place(Tag::Structure, Some(functor_header(*functor)), &built[first..])?
             }
             Cell::Vector(_) => {
-                let header = Header::new(Kind::Elements, 0, children);
+                let header = elements_header(children);
                 version(Kind::Vector, header, &built[first..], children)?
             }
         };

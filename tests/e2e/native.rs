@@ -219,3 +219,43 @@ fn code_is_named_in_the_perf_map_and_lies_in_pages_that_cannot_be_written() {
     assert_eq!(pages.lines().find_map(rights).as_deref(), Some("r-x"));
     assert!(!pages.contains(" rwx"), "{pages}");
 }
+
+#[test]
+fn every_pair_of_terms_is_ordered_and_told_apart() {
+    // In the standard order, each with a number for its principal functor. `Late` is `bb`.
+    let terms = [
+        ("-3", 0),
+        ("6", 1),
+        ("'.'", 2),
+        ("[]", 3),
+        ("b", 4),
+        ("Late", 5),
+        ("c", 6),
+        ("zebra", 7),
+        ("[a]", 8),
+        ("[b]", 8),
+        ("b(2)", 9),
+        ("zebra(1)", 10),
+        ("b(c, 1)", 11),
+        ("b(zebra, 0)", 11),
+    ];
+    let pairs = (0..terms.len()).flat_map(|one| (0..terms.len()).map(move |two| (one, two)));
+    let verdicts: Vec<_> = pairs
+        .map(|(one, two)| format!("v({},{})", one.cmp(&two) as i8, terms[one].1 != terms[two].1))
+        .collect();
+    let list = terms.map(|(text, _)| text).join(", ");
+    check(
+        &format!(
+            r#"test(A) :- atom_table:make_atom("bb", Late), start(Late, A).
+            start(Late, A) :- atom(Late) | rows([{list}], [{list}], A).
+            rows([], _, A) :- A = [].
+            rows([X|Xs], Ys, A) :- row(Ys, X, A, B), rows(Xs, Ys, B).
+            row([], _, A, B) :- A = B.
+            row([Y|Ys], X, A, B) :- compare(X, Y, C) | A = [v(C, D)|T], differ(X, Y, D), row(Ys, X, T, B).
+            differ(X, Y, D) :- X \= Y | D = true.
+            otherwise.
+            differ(_, _, D) :- D = false."#
+        ),
+        format!("[{}]", verdicts.join(",")),
+    );
+}

@@ -27,6 +27,10 @@ pub const fn version_header(kind: Kind) -> Header {
     Header::new(kind, 0, 2)
 }
 
+pub fn elements_header(length: usize) -> Header {
+    Header::new(Kind::Elements, 0, length)
+}
+
 pub fn bytes_header(length: usize) -> Header {
     Header::new(Kind::Bytes, (length.next_multiple_of(8) - length) as u32, length.div_ceil(8))
 }
@@ -200,7 +204,7 @@ impl Pe<'_> {
     /// The caller has checked that there is room, if the program chose the length.
     pub fn new_vector(&mut self, elements: impl ExactSizeIterator<Item = Word>) -> Word {
         let length = elements.len();
-        let body = self.heap.object(Tag::Object, Header::new(Kind::Elements, 0, length), elements);
+        let body = self.heap.object(Tag::Object, elements_header(length), elements);
         self.version(Kind::Vector, body, length)
     }
 

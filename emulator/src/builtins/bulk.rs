@@ -6,9 +6,9 @@
 use std::cmp::Ordering;
 use std::ops::Range;
 
-use fghc_gc::{Addr, Kind, Tag, Word, deref};
+use fghc_gc::{Addr, Tag, Word, deref};
 
-use super::array::{Array, bytes_header, pack_bytes};
+use super::array::{Array, bytes_header, elements_header, pack_bytes};
 use crate::pe::Pe;
 
 /// The words of a body, or of a copy of one.
@@ -27,18 +27,43 @@ impl Cells<'_> {
         }
     }
 
-    /// The first eight characters of a range, from the low byte up, with zeros for any it lacks.
+    /// The first eight characters of a range that has some, from the low byte up, with zeros for
+    /// any that it lacks.
     #[inline(always)]
     fn eight(self, Range { start, end }: Range<usize>) -> u64 {
-        if start >= end {
-            return 0;
-        }
         let (count, skipped) = ((end - start).min(8), start % 8);
         let mut bits = self.word(start / 8).bits() >> (8 * skipped);
         if skipped + count > 8 {
             bits |= self.word(start / 8 + 1).bits() << (8 * (8 - skipped));
         }
         bits & u64::MAX >> (8 * (8 - count))
+    }
+
+    #[inline(always)]
+    fn copy_words(self, range: Range<usize>, target: Addr) {
+        range.enumerate().for_each(|(place, index)| target.add(place).set(self.word(index)));
+    }
+
+    /// Adds a range of characters to a new body that has `filled`.
+    #[inline(always)]
+    fn copy_characters(self, Range { mut start, end }: Range<usize>, body: Addr, filled: usize) {
+        let (mut target, used) = (body.add(filled / 8), filled % 8);
+        if used > 0 && start < end {
+            target.set(Word::from_bits(target.get().bits() | self.eight(start..end) << (8 * used)));
+            (target, start) = (target.add(1), end.min(start + 8 - used));
+        }
+        let (first, whole, shift) = (start / 8, (end - start) / 8, 8 * (start % 8));
+        if shift == 0 {
+            self.copy_words(first..first + whole, target);
+        } else {
+            for place in 0..whole {
+                let [low, high] = [0, 1].map(|next| self.word(first + place + next).bits());
+                target.add(place).set(Word::from_bits(low >> shift | high << (64 - shift)));
+            }
+        }
+        if start + 8 * whole < end {
+            target.add(whole).set(Word::from_bits(self.eight(start + 8 * whole..end)));
+        }
     }
 }
 
@@ -157,42 +182,33 @@ impl Pe<'_> {
     /// The elements before an index, and the rest. The caller has checked the index, and the room.
     pub fn split_array(&mut self, array: Array, at: usize) -> (Word, Word) {
         self.read_whole([array], |pe, [cells]| {
-            let mut part = |start: usize, end: usize| {
-                if array.is_string() {
-                    pe.string_of(end - start, |index| cells.eight(start + index..end))
-                } else {
-                    pe.new_vector((start..end).map(|index| cells.word(index)))
-                }
-            };
-            (part(0, at), part(at, array.len()))
+            (pe.assemble(array, [(cells, 0..at)]), pe.assemble(array, [(cells, at..array.len())]))
         })
     }
 
     /// Both are vectors, or both strings. The caller has checked that there is room.
     pub fn join_arrays(&mut self, left: Array, right: Array) -> Word {
-        let (seam, rest) = (left.len(), right.len());
         self.read_whole([left, right], |pe, [one, two]| {
-            if !left.is_string() {
-                let element = |index: usize| match index.checked_sub(seam) {
-                    Some(index) => two.word(index),
-                    None => one.word(index),
-                };
-                return pe.new_vector((0..seam + rest).map(element));
-            }
-            pe.string_of(seam + rest, |index| match seam.saturating_sub(index) {
-                0 => two.eight(index - seam..rest),
-                before @ 1..8 => one.eight(index..seam) | two.eight(0..rest) << (8 * before),
-                _ => one.word(index / 8).bits(),
-            })
+            pe.assemble(left, [(one, 0..left.len()), (two, 0..right.len())])
         })
     }
 
-    /// A string, given its eight characters from each index that is a multiple of eight.
+    /// A new array of the same kind as `like`, from ranges of others.
     #[inline(always)]
-    fn string_of(&mut self, length: usize, eight: impl Fn(usize) -> u64) -> Word {
-        let header = bytes_header(length);
-        let words = (0..header.size()).map(|index| Word::from_bits(eight(8 * index)));
-        let body = self.heap.object(Tag::Object, header, words);
-        self.version(Kind::String, body, length)
+    fn assemble<const N: usize>(&mut self, like: Array, parts: [(Cells, Range<usize>); N]) -> Word {
+        let length = parts.iter().map(|(_, range)| range.len()).sum();
+        let header = if like.is_string() { bytes_header(length) } else { elements_header(length) };
+        // No safepoint comes before the loop has written every cell.
+        let (body, mut filled) = (self.heap.object(Tag::Object, header, []), 0);
+        for (cells, range) in parts {
+            let count = range.len();
+            if like.is_string() {
+                cells.copy_characters(range, body.slot(0), filled);
+            } else {
+                cells.copy_words(range, body.slot(filled));
+            }
+            filled += count;
+        }
+        self.version(like.0.header().kind(), body, length)
     }
 }

@@ -10,7 +10,7 @@ use rustc_hash::FxHasher;
 
 use super::array::Array;
 use super::{Stop, bound};
-use crate::pe::Pe;
+use crate::pe::{Arguments, Pe};
 use crate::walk::{Entered, Glance, glance};
 
 /// Integers, atoms, lists, structures, then objects by class.
@@ -41,10 +41,7 @@ impl Pe<'_> {
     pub fn compare(&mut self, left: Word, right: Word) -> Result<Ordering, Stop> {
         match glance(left, right) {
             Glance::Same => Ok(Ordering::Equal),
-            Glance::Differ(one, other) if one.is(Tag::Integer) && other.is(Tag::Integer) => {
-                Ok(one.value().cmp(&other.value()))
-            }
-            Glance::Differ(one, other) => self.compare_in_full(one, other),
+            Glance::Differ(one, other) => Ok(self.order_of_tops(one, other)),
             Glance::Unknown => self.compare_in_full(left, right),
         }
     }
@@ -64,6 +61,34 @@ impl Pe<'_> {
         }
     }
 
+    /// The order of two bound terms, as far as their principal functors show it.
+    #[inline]
+    fn order_of_tops(&self, left: Word, right: Word) -> Ordering {
+        match (left.tag(), right.tag()) {
+            (Tag::Integer, Tag::Integer) => left.value().cmp(&right.value()),
+            (Tag::Atom, Tag::Atom) => {
+                self.by_spelling(left.as_atom().unwrap_or(0), right.as_atom().unwrap_or(0))
+            }
+            (Tag::Structure, Tag::Structure) => {
+                let (one, other) = (left.header(), right.header());
+                one.size()
+                    .cmp(&other.size())
+                    .then_with(|| self.by_spelling(one.name(), other.name()))
+            }
+            _ => rank(left).cmp(&rank(right)),
+        }
+    }
+
+    #[inline]
+    fn by_spelling(&self, one: u32, other: u32) -> Ordering {
+        let (ranks, atoms) = (self.image.atom_ranks(), &self.machine.atoms);
+        match (ranks.get(one as usize), ranks.get(other as usize)) {
+            (Some(one), Some(other)) => one.cmp(other),
+            _ if one == other => Ordering::Equal,
+            _ => atoms.name(one).cmp(&atoms.name(other)),
+        }
+    }
+
     fn compare_tops(
         &mut self,
         left: Word,
@@ -79,17 +104,7 @@ impl Pe<'_> {
             return Err(Stop::Wait(left));
         }
         let (left, right) = (bound(left)?, bound(right)?);
-        let atoms = &self.machine.atoms;
-        let by_spelling = |one: u32, other: u32| atoms.name(one).cmp(&atoms.name(other));
-        let order = rank(left).cmp(&rank(right)).then_with(|| match left.tag() {
-            Tag::Integer => left.value().cmp(&right.value()),
-            Tag::Atom => by_spelling(left.as_atom().unwrap_or(0), right.as_atom().unwrap_or(0)),
-            Tag::Structure if left.header() != right.header() => {
-                let (one, other) = (left.header(), right.header());
-                one.size().cmp(&other.size()).then_with(|| by_spelling(one.name(), other.name()))
-            }
-            _ => Ordering::Equal,
-        });
+        let order = self.order_of_tops(left, right);
         if order.is_ne() {
             return Ok(order);
         }
@@ -116,9 +131,10 @@ impl Pe<'_> {
         if let Some(value) = bound(term)?.as_float() {
             return Ok(Word::integer(hash_float(value)));
         }
-        let (mut hasher, mut pending) = (FxHasher::default(), vec![term]);
+        let (mut hasher, mut pending) = (FxHasher::default(), Arguments::new());
+        let mut first = Some(term);
         for _ in 0..NODES {
-            let Some(term) = pending.pop() else { break };
+            let Some(term) = first.take().or_else(|| pending.pop()) else { break };
             let term = bound(term)?;
             let mut write_name = |atom| hasher.write(self.machine.atoms.name(atom).bytes());
             match term.tag() {

@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 
 use super::signature::{MAX_ARITY, Positions};
 use super::translate::is_inline;
-use crate::builtins::array::version_header;
+use crate::builtins::array::{elements_header, version_header};
 use crate::goal::Record;
 use crate::image::{Action, Image, functor_header};
 use crate::usage::Usage;
@@ -203,7 +203,7 @@ impl Planner<'_> {
                 self.define(dst, compound(Tag::Structure, Some(functor_header(functor)), &read));
             }
             PutVector { dst, .. } => {
-                let header = Header::new(Kind::Elements, 0, read.len());
+                let header = elements_header(read.len());
                 let body = self.add(compound(Tag::Object, Some(header), &read));
                 let length = self.add(Node::Constant(Word::integer(read.len() as i64)));
                 let header = version_header(Kind::Vector);

@@ -253,6 +253,7 @@ impl Translator<'_, '_, '_> {
             Test { op: Builtin::Compare, .. } => {
                 results = vec![self.standard_order(inputs[0], inputs[1])]
             }
+            Test { op: Builtin::Differ, .. } => self.require_different(&mut inputs),
             Test { op, .. } => results = self.runtime_test(op, &inputs),
             Jump { to } => {
                 self.go_to(tree, to, registers.clone());

@@ -2,7 +2,7 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
-use cranelift_codegen::ir::{InstBuilder, Value};
+use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use fghc_compiler::builtin::Builtin;
 use fghc_gc::{Header, Tag};
 
@@ -48,16 +48,17 @@ impl Translator<'_, '_, '_> {
 
     pub fn standard_order(&mut self, left: Term, right: Term) -> Term {
         let words = [left, right].map(|term| self.word(term));
-        let ((done, order), other) = (self.meeting(1), self.b.create_block());
+        let (done, order) = self.meeting(1);
+        let (no_integers, other) = (self.b.create_block(), self.b.create_block());
         let both = self.b.ins().bor(words[0], words[1]);
         let differs = self.lacks_tag(both, Tag::Integer);
-        self.leave_if(differs, other);
-        let [above, below] = [IntCC::SignedGreaterThan, IntCC::SignedLessThan].map(|relation| {
-            let holds = self.b.ins().icmp(relation, words[0], words[1]);
-            self.b.ins().uextend(I64, holds)
-        });
-        let sign = self.b.ins().isub(above, below);
-        let sign = self.tag(sign);
+        self.leave_if(differs, no_integers);
+        let sign = self.sign_of_difference(words);
+        self.jump(done, &[sign]);
+
+        self.go_on_in(no_integers);
+        let ranks = self.atom_ranks(words, other);
+        let sign = self.sign_of_difference(ranks);
         self.jump(done, &[sign]);
 
         self.go_on_in(other);
@@ -67,6 +68,57 @@ impl Translator<'_, '_, '_> {
         self.jump(done, &[sign]);
         self.go_on_in(done);
         Term::Word(order[0], Known::Integer)
+    }
+
+    /// The tagged -1, 0 or 1.
+    fn sign_of_difference(&mut self, [left, right]: [Value; 2]) -> Value {
+        let [above, below] = [IntCC::SignedGreaterThan, IntCC::SignedLessThan].map(|relation| {
+            let holds = self.b.ins().icmp(relation, left, right);
+            self.b.ins().uextend(I64, holds)
+        });
+        let sign = self.b.ins().isub(above, below);
+        self.tag(sign)
+    }
+
+    /// The places in the standard order of two of the program's own atoms. For any other words it
+    /// leaves for `other`.
+    fn atom_ranks(&mut self, words: [Value; 2], other: Block) -> [Value; 2] {
+        let ranks = self.image.atom_ranks();
+        // Less its tag, an atom is an offset in bytes.
+        let offsets = words.map(|word| self.b.ins().iadd_imm_s(word, -(Tag::Atom as i64)));
+        let both = self.b.ins().bor(offsets[0], offsets[1]);
+        let differs = self.lacks_tag(both, Tag::Integer);
+        self.leave_if(differs, other);
+        let (last, end) = (self.b.ins().umax(offsets[0], offsets[1]), size_of_val(ranks) as i64);
+        let is_within = self.b.ins().icmp_imm_u(IntCC::UnsignedLessThan, last, end);
+        self.leave_unless(is_within, other);
+        let table = self.number(ranks.as_ptr().expose_provenance());
+        offsets.map(|offset| {
+            let place = self.b.ins().iadd(table, offset);
+            self.load(place, 0)
+        })
+    }
+
+    /// `\=`. Only two pointers need a look at what they point to.
+    pub fn require_different(&mut self, inputs: &mut [Term]) {
+        inputs.iter_mut().for_each(|input| *input = self.require_bound(*input));
+        let words = [self.word(inputs[0]), self.word(inputs[1])];
+        let is_same = self.b.ins().icmp(IntCC::Equal, words[0], words[1]);
+        self.escape_if(is_same, Escape::Refused);
+        if inputs.iter().any(|input| matches!(input.tag(), Some(Tag::Integer | Tag::Atom))) {
+            return;
+        }
+        let done = self.b.create_block();
+        for word in words {
+            let is_atomic = self.is_atomic(word);
+            self.leave_if(is_atomic, done);
+        }
+        let pointers = self.cold_block();
+        self.jump(pointers, &[]);
+        self.go_on_in(pointers);
+        self.runtime_test(Builtin::Differ, &words.map(|word| Term::Word(word, Known::Bound)));
+        self.jump(done, &[]);
+        self.go_on_in(done);
     }
 
     pub fn require_yes(&mut self, answer: Value) {
