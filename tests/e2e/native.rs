@@ -238,6 +238,8 @@ fn every_pair_of_terms_is_ordered_and_told_apart() {
         ("zebra(1)", 10),
         ("b(c, 1)", 11),
         ("b(zebra, 0)", 11),
+        ("{1}", 12),
+        ("{1, a}", 12),
     ];
     let pairs = (0..terms.len()).flat_map(|one| (0..terms.len()).map(move |two| (one, two)));
     let verdicts: Vec<_> = pairs

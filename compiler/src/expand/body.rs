@@ -233,6 +233,7 @@ None => self.error("a module's name is an atom", prefix, "to choose a predicate 
             (b"size", 2) => Form::new(Builtin::Size, "ax"),
             (b"element", 3) => Form::new(Builtin::Element, "abx"),
             (b"set_element", 4) => Form::new(Builtin::SetElement, "abcx"),
+            (b"set_element", 5) => Form::new(Builtin::SetVectorElement, "abxcy"),
             (b"split", 4) => Form::new(Builtin::Split, "abxy"),
             (b"join", 3) => Form::new(Builtin::Join, "abx"),
             _ => {

@@ -102,3 +102,31 @@ fn a_list_that_never_ends_is_shown_as_written() {
     let stderr = Fghc::source("main :- new_vector(_, [a, b | _]).").ends_with(3).stderr;
     assert!(stderr.contains("`new_vector(_, [a,b|_1])` waits for `_1`"), "{stderr}");
 }
+
+#[test]
+fn an_element_is_replaced_by_one_computed_from_it_with_no_wait() {
+    let program = "bump(0, M0, M, F0, F) :- M = M0, F = F0.
+        bump(N, M0, M, F0, F) :- N > 0 |
+            I := N mod 2, set_vector_element(M0, I, Row, Row1, M1),
+            generic:set_element(Row, 1, n(X), n(Y), Row1), Y := X + N,
+            setarg(2, F0, Old, New, F1), New := Old * 2, bump(~(N - 1), M1, M, F1, F).
+        plain(0, M0, M) :- M = M0.
+        plain(N, M0, M) :- N > 0 |
+            set_vector_element(M0, 0, Row, Row1, M1), set_vector_element(Row, 1, X, Y, Row1),
+            Y := X + N, plain(~(N - 1), M1, M).";
+    let goals = [
+        (
+            "bump(10, {{a, n(0)}, {b, n(0)}}, M, f(a, 1), F)",
+            "M = {{a,n(30)},{b,n(25)}}\nF = f(a,1024)\n",
+        ),
+        ("plain(10, {{a, 0}}, M)", "M = {{a,55}}\n"),
+    ];
+    for (engine, (goal, expected)) in
+        ["emulator", "native"].iter().flat_map(|e| goals.map(|g| (e, g)))
+    {
+        let run = Fghc::source(program).flags(format!("-p 1 --engine {engine}"));
+        let finished = run.goal(goal).succeeds();
+        assert_eq!(finished.stdout, expected);
+        assert_eq!(finished.count("/suspensions"), 0, "{goal} on {engine}");
+    }
+}

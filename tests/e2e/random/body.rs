@@ -214,9 +214,10 @@ impl Generator {
             (Float, 0..14) => return format!("{out} $:= {}", self.float_expression(body, size)),
             (Vector, 0) => "new_vector($, 4)".into(),
             (Vector, choice @ 1..13) if has(Vector) => {
-                let (index, new) = (self.index(body), self.term(body, Integer));
-                let vector = self.variable(body, Vector);
+                let (index, vector) = (self.index(body), self.variable(body, Vector));
                 let old = if choice < 5 { self.declare(body, Integer) + ", " } else { "".into() };
+                // The new element may be computed from the old.
+                let new = self.term(body, Integer);
                 format!("set_vector_element({vector}, {index}, {old}{new}, $)")
             }
             (Text, 0..12) => {

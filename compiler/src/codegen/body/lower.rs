@@ -4,12 +4,13 @@
 //! that it is unified with, and then stands for that. Other unifications remain.
 //!
 //! Invariant: the graph has no cycle. A variable that is met while its own definition is being
-//! lowered is made after all, and unified with the definition.
+//! lowered is made after all, and unified with the definition. Where an operation stores what is
+//! computed from its own result, that input is the one made a variable, so that nothing has to wait.
 
 use rustc_hash::FxHashMap;
 
 use super::graph::{Graph, ItemId, Kind, Source};
-use crate::builtin::Builtin;
+use crate::builtin::{Builtin, Need};
 use crate::clause::{Call, Clause, Goal, Operation, Priority};
 use crate::code::{ConstantId, Key};
 use crate::codegen::arithmetic;
@@ -20,6 +21,8 @@ use crate::term::{Name, Node, TermId};
 
 /// Past this many nodes in a clause, equal terms are built twice rather than kept in registers.
 const SHARING_NODES: usize = 1024;
+/// How many nodes are searched for an operation's own result.
+const SEARCH_NODES: usize = 64;
 
 /// What a variable stands for. The numbers are positions in the body.
 #[derive(Clone, Copy, PartialEq)]
@@ -43,6 +46,8 @@ enum Task {
     Define(usize, usize),
     /// The inputs of the operation at this position are lowered.
     Apply(usize),
+    /// A variable stands for this input of the operation at this position.
+    Defer(TermId, usize),
 }
 
 pub fn lower(clause: &Clause, survey: &Survey, matched: &Matched, builder: &mut Builder) -> Graph {
@@ -99,7 +104,7 @@ struct Lowerer<'a> {
     started: Vec<bool>,
     given: FxHashMap<Value, ItemId>,
     built: FxHashMap<(Shape, Vec<ItemId>), ItemId>,
-    /// Outputs yet to be unified with their results, each with the position of its operation.
+    /// Outputs and deferred inputs yet to be unified with their items, each with the position of its operation.
     outputs: Vec<(TermId, ItemId, usize)>,
     tasks: Vec<Task>,
     stack: Vec<ItemId>,
@@ -234,6 +239,11 @@ impl<'a> Lowerer<'a> {
                     self.apply(position);
                     None
                 }
+                Task::Defer(input, position) => {
+                    let variable = self.graph.add(Kind::Variable, Vec::new(), Source::default());
+                    self.outputs.push((input, variable, position));
+                    Some(variable)
+                }
             };
             self.stack.extend(item);
         }
@@ -298,9 +308,50 @@ impl<'a> Lowerer<'a> {
     fn start(&mut self, position: usize) {
         if !std::mem::replace(&mut self.started[position], true) {
             self.tasks.push(Task::Apply(position));
-            let inputs = &self.operation(position).inputs;
-            self.tasks.extend(inputs.iter().rev().map(|&input| Task::Term(input)));
+            let Operation { builtin, inputs, outputs, .. } = self.operation(position);
+            let is_exchange = matches!(builtin, Builtin::SetVectorElement | Builtin::SetArg);
+            for (index, &input) in inputs.iter().enumerate().rev() {
+                let is_stored = is_exchange && builtin.needs()[index] == Need::Any;
+                let is_late = is_stored && self.is_computed_from(input, outputs);
+                self.tasks.push(if is_late {
+                    Task::Defer(input, position)
+                } else {
+                    Task::Term(input)
+                });
+            }
         }
+    }
+
+    /// Whether a short search shows that making a term takes an operation on a variable in `outputs`.
+    fn is_computed_from(&mut self, term: TermId, outputs: &[TermId]) -> bool {
+        let mut within = outputs.to_vec();
+        for next in 0..SEARCH_NODES {
+            let Some(&part) = within.get(next) else { break };
+            within.extend(children(self.clause.terms.node(part)).take(SEARCH_NODES));
+        }
+        let sources: Vec<_> =
+            within.into_iter().take(SEARCH_NODES).filter_map(|id| self.variable(id)).collect();
+        // Breadth first, since the definitions may have other cycles.
+        let mut pending = vec![(term, false)];
+        for next in 0..SEARCH_NODES {
+            let Some(&(term, is_operand)) = pending.get(next) else { break };
+            let Some(variable) = self.variable(term) else {
+                let parts = children(self.clause.terms.node(term)).take(SEARCH_NODES);
+                pending.extend(parts.map(|part| (part, is_operand)));
+                continue;
+            };
+            match self.definitions[variable] {
+                _ if sources.contains(&variable) && is_operand => return true,
+                _ if sources.contains(&variable) => {}
+                Definition::Term(definition, _) => pending.push((definition, is_operand)),
+                Definition::Output(position, _) => {
+                    let inputs = self.operation(position).inputs.iter().take(SEARCH_NODES);
+                    pending.extend(inputs.map(|&input| (input, true)));
+                }
+                _ => {}
+            }
+        }
+        false
     }
 
     fn fold(&self, builtin: Builtin, inputs: &[ItemId]) -> Option<i64> {

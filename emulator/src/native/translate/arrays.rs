@@ -66,9 +66,34 @@ impl Translator<'_, '_, '_> {
         Term::Word(result[0], if kind == Kind::String { Known::Integer } else { Known::Nothing })
     }
 
-    /// The results of a builtin that updates an array, if this is one. It escapes before any effect.
-    pub fn update(&mut self, op: Builtin, inputs: &[Term]) -> Option<Vec<Term>> {
+    /// `generic:size/2` and `generic:element/3`, which take either kind.
+    fn read_either(&mut self, op: Builtin, inputs: &[Term]) -> Term {
+        let array = self.require_tag(inputs[0], Tag::Object);
+        let header = self.word(Term::part(array, Tag::Object, 0));
+        let vector = version_header(Kind::Vector).word().bits() as i64;
+        let is_vector = self.b.ins().icmp_imm_s(IntCC::Equal, header, vector);
+        let ((done, result), blocks) = (self.meeting(1), [(); 2].map(|()| self.b.create_block()));
+        self.b.ins().brif(is_vector, blocks[0], &[], blocks[1], &[]);
+        for (block, kind) in blocks.into_iter().zip([Kind::Vector, Kind::String]) {
+            self.go_on_in(block);
+            let array = Term::Word(array, Known::Bound);
+            let word = if op == Builtin::Size {
+                self.require_array(array, kind).length
+            } else {
+                let element = self.element(array, kind, inputs[1]);
+                self.word(element)
+            };
+            self.jump(done, &[word]);
+        }
+        self.go_on_in(done);
+        Term::Word(result[0], Known::Nothing)
+    }
+
+    /// The results of a body's builtin on an array, if this is one that machine code does. It
+    /// escapes before any effect.
+    pub fn array_builtin(&mut self, op: Builtin, inputs: &[Term]) -> Option<Vec<Term>> {
         let kind = match op {
+            Builtin::Size | Builtin::Element => return Some(vec![self.read_either(op, inputs)]),
             Builtin::SetVectorElement | Builtin::SetElement => Kind::Vector,
             Builtin::SetStringElement => Kind::String,
             _ => return None,

@@ -145,7 +145,7 @@ impl Translator<'_, '_, '_> {
         let terms: Vec<_> = inputs.iter().map(|&input| body.get(input)).collect();
         let quick = match is_inline(*op) {
             true => Some(self.operation(*op, &mut terms.clone())),
-            false => self.update(*op, &terms).or_else(|| self.pragma(*op, &terms)),
+            false => self.array_builtin(*op, &terms).or_else(|| self.pragma(*op, &terms)),
         };
         let (done, results) = self.meeting(outputs.len());
         let (is_rare, mut needs_runtime) = (quick.is_some(), true);

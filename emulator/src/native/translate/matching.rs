@@ -4,7 +4,7 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use fghc_compiler::builtin::Builtin;
-use fghc_gc::{Header, Tag};
+use fghc_gc::{Header, Tag, Word};
 
 use super::Translator;
 use super::term::{Escape, Known, Term};
@@ -99,7 +99,7 @@ impl Translator<'_, '_, '_> {
         })
     }
 
-    /// `\=`. Only two pointers need a look at what they point to.
+    /// `\=`: the principal functors differ.
     pub fn require_different(&mut self, inputs: &mut [Term]) {
         inputs.iter_mut().for_each(|input| *input = self.require_bound(*input));
         let words = [self.word(inputs[0]), self.word(inputs[1])];
@@ -109,14 +109,19 @@ impl Translator<'_, '_, '_> {
             return;
         }
         let done = self.b.create_block();
-        for word in words {
-            let is_atomic = self.is_atomic(word);
-            self.leave_if(is_atomic, done);
-        }
-        let pointers = self.cold_block();
-        self.jump(pointers, &[]);
-        self.go_on_in(pointers);
-        self.runtime_test(Builtin::Differ, &words.map(|word| Term::Word(word, Known::Bound)));
+        let is_atomic = self.is_atomic(words[0]);
+        self.leave_if(is_atomic, done);
+        let changed = self.b.ins().bxor(words[0], words[1]);
+        let tags_differ = self.b.ins().band_imm_u(changed, Word::TAG_MASK as i64);
+        self.leave_if(tags_differ, done);
+        let is_no_list = self.lacks_tag(words[0], Tag::List);
+        self.escape_unless(is_no_list, Escape::Refused);
+        let headers = words.map(|word| {
+            let address = self.b.ins().band_imm_s(word, !(Word::TAG_MASK as i64));
+            self.load(address, 0)
+        });
+        let is_alike = self.b.ins().icmp(IntCC::Equal, headers[0], headers[1]);
+        self.escape_if(is_alike, Escape::Refused);
         self.jump(done, &[]);
         self.go_on_in(done);
     }
