@@ -19,7 +19,7 @@ use crate::native;
 use crate::observer::{Event, Stepping};
 use crate::outcome::{Ending, PeStats};
 use crate::registers::RegisterFile;
-use crate::scheduler::{Lead, Membership, Sharing};
+use crate::scheduler::{Backlog, Lead, Membership, Sharing};
 
 /// The run is over. Why has been recorded with the machine's control.
 #[derive(Clone, Copy, Debug)]
@@ -84,6 +84,7 @@ pub struct Pe<'m> {
     pub sharing: Sharing,
     pub membership: Membership,
     pub lead: Lead,
+    pub backlog: Backlog,
     pub stats: PeStats,
     /// Steps of the countdown in this slice that were no reductions.
     pub uncounted: u64,
@@ -118,6 +119,7 @@ impl<'m> Pe<'m> {
             sharing: Sharing::default(),
             membership: Membership::default(),
             lead: Lead::default(),
+            backlog: Backlog::default(),
             stats: PeStats::default(),
             uncounted: 0,
             steps: 0,

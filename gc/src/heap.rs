@@ -21,7 +21,7 @@ use crate::pauses::PauseLog;
 use crate::policy::{FIRST_STACK_ALARM, Policy};
 use crate::rendezvous::Rendezvous;
 use crate::spaces::Spaces;
-use crate::stats::{CycleRecord, Stats};
+use crate::stats::{CycleRecord, LiveData, Stats};
 use crate::word::Word;
 use crate::world::World;
 
@@ -111,6 +111,8 @@ pub struct Heap {
     /// Nurseries filled since the last collection.
     pub(crate) nurseries_filled: AtomicUsize,
     pub(crate) major_requested: AtomicBool,
+    /// The fields of [`LiveData`]. They change only in a stop.
+    live_data: (AtomicU64, AtomicUsize),
     pub(crate) held: Mutex<HeldWords>,
     pub(crate) census: OnceLock<Census>,
     pub(crate) ambiguous: Mutex<Vec<Weak<[AtomicU64]>>>,
@@ -146,6 +148,7 @@ impl Heap {
             nursery_words: AtomicUsize::new(policy.nursery_words()),
             nurseries_filled: AtomicUsize::new(0),
             major_requested: AtomicBool::new(false),
+            live_data: Default::default(),
             held: Mutex::default(),
             census: OnceLock::new(),
             ambiguous: Mutex::default(),
@@ -171,6 +174,19 @@ impl Heap {
 
     pub fn limit_bytes(&self) -> usize {
         self.max_words * 8
+    }
+
+    /// The caller is a running mutator.
+    #[inline]
+    pub fn live_data(&self) -> LiveData {
+        let (collection, words) = &self.live_data;
+        LiveData { collection: collection.load(Relaxed), words: words.load(Relaxed) }
+    }
+
+    pub(crate) fn record_live_data(&self, stats: &mut Stats, words: usize) {
+        stats.max_live_words = stats.max_live_words.max(words as u64);
+        self.live_data.0.fetch_add(1, Relaxed);
+        self.live_data.1.store(words, Relaxed);
     }
 
     /// Words in use, as of the last collection.

@@ -57,7 +57,7 @@ pub use mutator::Mutator;
 pub use pauses::Pauses;
 pub use pins::AmbiguousRoots;
 pub use stack::RootStack;
-pub use stats::{CycleKind, CycleRecord, Stats};
+pub use stats::{CycleKind, CycleRecord, LiveData, Stats};
 pub use upkeep::Upkeep;
 pub use word::{Header, Kind, Tag, Word};
 

@@ -34,6 +34,14 @@ pub struct Stats {
     pub cycles: Vec<CycleRecord>,
 }
 
+/// What the last major collection found live, goal queues included.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct LiveData {
+    /// How many have finished.
+    pub collection: u64,
+    pub words: usize,
+}
+
 impl Stats {
     /// The pause that this share of all pauses does not exceed.
     pub fn pause_at(&self, quantile: f64) -> Duration {

@@ -157,8 +157,7 @@ impl<'a> World<'a> {
     /// After a major collection: records the live data, and refuses to go on if it is too much.
     pub fn check_live_data(&mut self) -> Result<(), HeapError> {
         let live = self.books.spaces.occupied_words();
-        let stats = &mut self.books.stats;
-        stats.max_live_words = stats.max_live_words.max(live as u64);
+        self.heap.record_live_data(&mut self.books.stats, live);
         if self.books.policy.can_hold(live) { Ok(()) } else { Err(self.heap.full(live)) }
     }
 

@@ -115,3 +115,52 @@ fn a_failure_or_a_deadlock_among_them_is_reported() {
         }
     }
 }
+
+/// A producer that is faster than its consumer, with a stage between them that makes more data.
+const PIPELINE: &str = "
+    main(A) :- total(Wide, 0, A), widen(Narrow, Wide), count(600000, Narrow).
+    count(0, L) :- L = [].
+    count(N, L) :- N > 0, K := N - 1 | L = [N|T], count(K, T).
+    widen([], L) :- L = [].
+    widen([X|Xs], L) :- L = [p(X, 1)|T], widen(Xs, T).
+    total([], S, A) :- A = S.
+    total([p(X, Y)|T], S, A) :- U := (S + X) mod 65537 | spin(3, U, Y, T, A).
+    spin(0, S, _, T, A) :- total(T, S, A).
+    spin(N, S, Y, T, A) :- N > 0, K := N - 1, U := S + Y | spin(K, U, Y, T, A).
+";
+
+#[test]
+fn a_stream_that_fits_on_one_pe_fits_on_several() {
+    let sum = (1..=600_000u64).rev().fold(0, |sum, n| (sum + n) % 65537 + 3);
+    for flags in [
+        "-p 1",
+        "-p 2",
+        "-p 4 --engine emulator",
+        "-p 2 --simulate",
+        "-p 4 --simulate --seed 3",
+        "-p 3 --gc semispace",
+        "-p 3 --gc mark-sweep",
+    ] {
+        let finished = run(PIPELINE, "main(A)", &format!("{flags} --max-heap 12M"));
+        assert_eq!(finished.stdout, format!("A = {sum}\n"), "{flags}");
+    }
+}
+
+#[test]
+fn work_whose_data_is_wanted_is_not_paused_for_long() {
+    let source = "
+        main(A) :- job(1, X), job(2, Y), A := X + Y.
+        job(S, A) :- grow(100000, S, [], A).
+        grow(0, _, L, A) :- length(L, 0, A).
+        grow(N, S, L, A) :- N > 0, K := N - 1 | spin(4, K, S, L, A).
+        spin(0, N, S, L, A) :- grow(N, S, [S|L], A).
+        spin(I, N, S, L, A) :- I > 0, J := I - 1 | spin(J, N, S, L, A).
+        length([], N, A) :- A = N.
+        length([_|T], N, A) :- K := N + 1 | length(T, K, A).";
+    let [alone, shared] = ["-p 1", "-p 2"].map(|pes| {
+        let finished = run(source, "main(A)", &format!("{pes} --simulate --max-heap 24M"));
+        assert_eq!(finished.stdout, "A = 200000\n");
+        finished.stats["simulated_ms"].as_f64().unwrap()
+    });
+    assert!(alone > 1.3 * shared, "{alone} against {shared} virtual ms");
+}

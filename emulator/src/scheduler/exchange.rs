@@ -7,12 +7,12 @@ use std::sync::{Arc, Mutex, OnceLock};
 use crossbeam_deque::{Injector, Steal};
 use crossbeam_utils::CachePadded;
 use fghc_compiler::code::SiteId;
-use fghc_gc::{Host, Word};
+use fghc_gc::{Held, Host, Word};
 use rustc_hash::FxHashMap;
 
 use super::activity::Activity;
 use super::join::Join;
-use super::lead::Postponed;
+use super::lead::{Batch, Postponed};
 use crate::goal::Record;
 use crate::lock;
 use crate::machine::Machine;
@@ -24,6 +24,8 @@ type Parcel = (Record, Label);
 pub struct Label {
     giver: usize,
     join: Option<Arc<Join>>,
+    /// Goals that go on the queue before it, oldest first.
+    older: Vec<Held>,
 }
 
 pub struct Station {
@@ -130,10 +132,17 @@ impl Host for Machine {
 }
 
 impl Pe<'_> {
-    fn send(&mut self, goal: Record, join: Option<Arc<Join>>, queue: &Injector<Parcel>) {
+    fn send(
+        &mut self,
+        goal: Record,
+        join: Option<Arc<Join>>,
+        older: Vec<Held>,
+        queue: &Injector<Parcel>,
+    ) {
+        self.enter_line(self.id);
         self.heap.set_alone(false);
         self.machine.exchange.activity.add_work();
-        queue.push((goal, Label { giver: self.id, join }));
+        queue.push((goal, Label { giver: self.id, join, older }));
     }
 
     /// Whether other PEs are at work, on goals of higher priority or on ones not yet known.
@@ -146,8 +155,19 @@ impl Pe<'_> {
 
     /// Puts a goal on the extra queue.
     pub fn give(&mut self, goal: Record) {
+        self.offer(goal, self.membership.join.clone(), Vec::new());
+    }
+
+    /// Puts a batch on the extra queue, for one PE to take whole.
+    pub(super) fn give_batch(&mut self, Batch { mut goals, join, .. }: Batch) {
+        if let Some(newest) = goals.pop() {
+            self.offer(Record(self.machine.heap.release(newest)), join, goals);
+        }
+    }
+
+    fn offer(&mut self, goal: Record, join: Option<Arc<Join>>, older: Vec<Held>) {
         let exchange = &self.machine.exchange;
-        self.send(goal, self.membership.join.clone(), &exchange.extra);
+        self.send(goal, join, older, &exchange.extra);
         self.stats.goals_given += 1;
         if exchange.activity.idle_pes() > 0 {
             exchange.activity.call_idle();
@@ -163,7 +183,7 @@ impl Pe<'_> {
         if !machine.exchange.has_mail.swap(true, Relaxed) {
             machine.control.ask_for_all_pes();
         }
-        self.send(goal, None, &machine.exchange.stations[pe].mailbox);
+        self.send(goal, None, Vec::new(), &machine.exchange.stations[pe].mailbox);
         machine.exchange.activity.ring(pe);
     }
 
@@ -173,11 +193,15 @@ impl Pe<'_> {
         let exchange = &self.machine.exchange;
         let mail =
             exchange.has_mail_for(self.id).then(|| steal(&exchange.stations[self.id].mailbox));
-        let (goal, Label { giver, join }) = mail.flatten().or_else(|| {
+        let (goal, Label { giver, join, older }) = mail.flatten().or_else(|| {
             let parcel = steal(from_extra.then_some(&exchange.extra)?)?;
             self.stats.goals_taken += 1;
             Some(parcel)
         })?;
+        self.enter_line(giver);
+        for held in older {
+            self.schedule(Record(self.machine.heap.release(held)));
+        }
         self.schedule(goal);
         self.change_join(join);
         Some(giver)

@@ -12,9 +12,13 @@ use std::sync::atomic::AtomicI64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 
+use fghc_compiler::code::SiteId;
 use fghc_gc::Held;
+use rustc_hash::FxHashSet;
 
+use super::backlog::Trial;
 use super::join::Join;
+use super::line::Line;
 use crate::goal::Record;
 use crate::lock;
 use crate::pe::Pe;
@@ -26,36 +30,59 @@ const FREE_WAITS: u64 = 1024;
 /// A longer queue would cost too much to set aside.
 const MOST_GOALS: usize = 1024;
 
-struct Batch {
-    /// Oldest first.
-    goals: Vec<Held>,
+pub struct Batch {
+    /// Oldest first. There is at least one.
+    pub goals: Vec<Held>,
     priority: u32,
-    join: Option<Arc<Join>>,
+    pub join: Option<Arc<Join>>,
+}
+
+#[derive(Default)]
+pub struct Aside {
+    /// The batches that were ahead of their inputs.
+    early: VecDeque<Batch>,
+    /// It holds those that were ahead of their consumers.
+    pub line: Line<Batch>,
+    pub trial: Trial,
+    /// The loops that were the cause of pauses.
+    pub floods: FxHashSet<SiteId>,
 }
 
 pub struct Postponed {
-    batches: Mutex<VecDeque<Batch>>,
+    /// Batches come and go only by `change`.
+    pub aside: Mutex<Aside>,
     /// The highest priority among them, or -1. It changes under the lock.
     priority: AtomicI64,
 }
 
 impl Default for Postponed {
     fn default() -> Self {
-        Self { batches: Mutex::default(), priority: AtomicI64::new(-1) }
+        Self { aside: Mutex::default(), priority: AtomicI64::new(-1) }
     }
 }
 
 impl Postponed {
     pub fn clear(&self) {
-        self.change(VecDeque::clear);
+        self.change(|aside| *aside = Aside::default());
     }
 
-    fn change<R>(&self, change: impl FnOnce(&mut VecDeque<Batch>) -> R) -> R {
-        let mut batches = lock(&self.batches);
-        let result = change(&mut batches);
-        let priorities = batches.iter().map(|batch| i64::from(batch.priority));
+    /// Only a hint.
+    pub fn has_any(&self) -> bool {
+        self.priority.load(Relaxed) >= 0
+    }
+
+    pub fn change<R>(&self, change: impl FnOnce(&mut Aside) -> R) -> R {
+        let mut aside = lock(&self.aside);
+        let result = change(&mut aside);
+        let priorities = aside.batches().map(|batch| i64::from(batch.priority));
         self.priority.store(priorities.max().unwrap_or(-1), Relaxed);
         result
+    }
+}
+
+impl Aside {
+    fn batches(&self) -> impl Iterator<Item = &Batch> {
+        self.early.iter().chain(self.line.paused())
     }
 }
 
@@ -91,26 +118,30 @@ impl Pe<'_> {
             return;
         }
         self.lead.paid_at = 0;
-        let (machine, exchange) = (self.machine, &self.machine.exchange);
-        let has_other_work =
-            !exchange.activity.is_alone() || exchange.postponed.priority.load(Relaxed) >= 0;
-        let count = self.heap.stack().frames;
-        if has_other_work
+        let exchange = &self.machine.exchange;
+        if (!exchange.activity.is_alone() || exchange.postponed.has_any())
             && self.may_hold_back()
-            && !self.lead.is_impatient
-            && (1..=MOST_GOALS).contains(&count)
+            && let Some(batch) = self.set_aside()
         {
-            let goals = (0..count).map(|_| machine.heap.hold(self.take_oldest().0)).collect();
-            self.heap.publish();
-            let batch = Batch { goals, priority: self.priority, join: self.membership.join.take() };
-            exchange.postponed.change(|batches| batches.push_back(batch));
+            exchange.postponed.change(|aside| aside.early.push_back(batch));
             self.note_running_ahead();
         }
     }
 
+    /// Takes the goals of the present level off the queue, if that is feasible.
+    pub(super) fn set_aside(&mut self) -> Option<Batch> {
+        let (machine, count) = (self.machine, self.heap.stack().frames);
+        if self.lead.is_impatient || !(1..=MOST_GOALS).contains(&count) {
+            return None;
+        }
+        let goals = (0..count).map(|_| machine.heap.hold(self.take_oldest().0)).collect();
+        self.heap.publish();
+        Some(Batch { goals, priority: self.priority, join: self.membership.join.take() })
+    }
+
     /// For the last PE to run dry: whether there is a batch, which its next turn then takes up.
     pub fn claim_postponed(&mut self) -> bool {
-        self.lead.is_due = self.machine.exchange.postponed.change(|batches| !batches.is_empty());
+        self.lead.is_due = lock(&self.machine.exchange.postponed.aside).batches().next().is_some();
         self.lead.is_due
     }
 
@@ -127,9 +158,10 @@ impl Pe<'_> {
         if !std::mem::take(&mut self.lead.is_due) && !is_outranked && !self.lead.is_impatient {
             return;
         }
-        let batch = postponed.change(|batches| {
-            let first = batches.iter().position(|batch| i64::from(batch.priority) == highest);
-            batches.remove(first?)
+        let is_wanted = |batch: &Batch| i64::from(batch.priority) == highest;
+        let paused = postponed.change(|aside| aside.line.resume(self.id, is_wanted));
+        let batch = paused.inspect(|_| self.note_end_of_pause()).or_else(|| {
+            postponed.change(|aside| aside.early.remove(aside.early.iter().position(is_wanted)?))
         });
         let Some(Batch { goals, join, .. }) = batch else { return };
         for goal in goals {

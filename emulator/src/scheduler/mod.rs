@@ -1,14 +1,17 @@
 //! Spreading goals over PEs.
 
 mod activity;
+mod backlog;
 mod control;
 mod exchange;
 mod join;
 mod lead;
+mod line;
 mod policy;
 mod stages;
 pub mod threads;
 
+pub use backlog::Backlog;
 pub use control::{Control, Ticket};
 pub use exchange::Exchange;
 pub use join::Membership;
@@ -46,6 +49,8 @@ impl Pe<'_> {
             machine.control.ask_for_all_pes();
         }
         self.postpone_if_ahead();
+        self.pause_if_heap_grows();
+        self.check_pauses(self.steps - before);
         self.share()?;
         if machine.control.has_news() {
             self.read_news()?;
@@ -55,6 +60,7 @@ impl Pe<'_> {
         let is_dry = !self.has_goals();
         if is_dry {
             self.note_running_dry();
+            self.leave_line();
         }
         if (is_dry || exchange.has_mail_for(self.id))
             && let Some(giver) = self.receive(is_dry)
@@ -76,7 +82,8 @@ impl Pe<'_> {
         let is_needed = self.heap.must_stop()
             || machine.control.has_news()
             || machine.exchange.has_mail_for(self.id)
-            || self.is_ahead();
+            || self.is_ahead()
+            || self.has_major_to_see();
         (!is_needed).then(|| {
             self.begin_turn();
             self.slice()

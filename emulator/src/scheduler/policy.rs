@@ -185,7 +185,7 @@ impl Pe<'_> {
                 break;
             }
             let goal = self.take_oldest();
-            if self.is_later_stage(goal.site()) {
+            if self.is_later_stage(goal.site()) || self.is_flood(goal.site()) {
                 stages.push(goal);
                 continue;
             }

@@ -277,7 +277,7 @@ impl Cycle {
         } else {
             let elsewhere = spaces.young_words + spaces.stack_words;
             self.live_words = kept.saturating_sub(self.spared_words) + elsewhere;
-            stats.max_live_words = stats.max_live_words.max(self.live_words as u64);
+            world.heap.record_live_data(stats, self.live_words);
         }
         world.books.policy.plan_major(self.live_words);
         self.enter(world, Phase::Idle, 0, None);

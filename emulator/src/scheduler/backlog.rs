@@ -1,0 +1,156 @@
+//! Pausing a producer that outruns its consumer.
+//!
+//! On one PE a woken consumer runs before the goal that woke it, so a stream holds little. On two,
+//! nothing stops a faster producer from filling the heap. So when the live data has doubled, a PE
+//! whose work is not first in [line](super::line) sets its goals aside until the earlier work is
+//! done or waits, after the depth-first scheduler of Narlikar and Blelloch (1999).
+//! A loop that made its data cheaply is from then on held back until the goals that it wakes are
+//! done, as collecting its output would cost more than a second PE saves.
+//!
+//! The data may just as well be wanted. So while a pause leaves a PE idle, major collections check
+//! that the live data is falling, at doubling intervals. If it is not, the goals are given out again.
+
+use fghc_compiler::code::SiteId;
+use fghc_gc::{LiveData, Word};
+
+use crate::lock;
+use crate::pe::Pe;
+
+/// Growth of the live data, in words, that is never worth a pause.
+const LEAST_GROWTH: usize = 2 << 20;
+/// Growth by this share of the limit of the heap always is.
+const SHARE_OF_LIMIT: usize = 16;
+/// A smaller fall, in words, may be chance.
+const LEAST_FALL: usize = 4 << 10;
+/// The first check comes after this share of the steps in which the data grew.
+const SHARE_OF_STEPS: u64 = 4;
+const LEAST_STEPS: u64 = 1 << 16;
+/// Collecting a word of a backlog takes about as long as so many steps.
+const STEPS_TO_A_WORD: u64 = 4;
+/// How many of a paused PE's newest goals are looked at for loops.
+const MOST_LOOPS: usize = 8;
+
+/// One PE's view.
+#[derive(Default)]
+pub struct Backlog {
+    has_place: bool,
+    /// Its steps when it took its place.
+    since: u64,
+    /// The number of the last major collection that it has looked at.
+    seen: u64,
+    /// The least live data since it took its place.
+    floor: usize,
+}
+
+/// Whether the pauses help.
+#[derive(Default)]
+pub struct Trial {
+    live: LiveData,
+    interval: u64,
+    steps_left: u64,
+    is_due: bool,
+}
+
+impl Pe<'_> {
+    fn watch_from_here(&mut self) {
+        let LiveData { collection: seen, words: floor } = self.machine.heap.live_data();
+        self.backlog = Backlog { has_place: true, since: self.steps, seen, floor };
+    }
+
+    /// Takes a place after `giver`, unless it has one.
+    pub(super) fn enter_line(&mut self, giver: usize) {
+        if !self.backlog.has_place && self.may_hold_back() {
+            lock(&self.machine.exchange.postponed.aside).line.enter(self.id, giver);
+            self.watch_from_here();
+        }
+    }
+
+    pub(super) fn leave_line(&mut self) {
+        if std::mem::take(&mut self.backlog.has_place) {
+            lock(&self.machine.exchange.postponed.aside).line.leave(self.id);
+        }
+    }
+
+    /// It has taken over the place of a paused batch.
+    pub(super) fn note_end_of_pause(&mut self) {
+        // The backlog is gone, which the figure of live data does not show yet.
+        self.machine.heap.request_major();
+        self.watch_from_here();
+    }
+
+    #[inline]
+    pub(super) fn has_major_to_see(&self) -> bool {
+        self.backlog.has_place && self.machine.heap.live_data().collection != self.backlog.seen
+    }
+
+    pub(super) fn pause_if_heap_grows(&mut self) {
+        if !self.has_major_to_see() {
+            return;
+        }
+        let (heap, postponed) = (&self.machine.heap, &self.machine.exchange.postponed);
+        let (live, backlog) = (heap.live_data(), &mut self.backlog);
+        (backlog.seen, backlog.floor) = (live.collection, backlog.floor.min(live.words));
+        let limit = heap.limit_bytes() / size_of::<Word>();
+        let (growth, steps) = (live.words - backlog.floor, self.steps - backlog.since);
+        let aside = lock(&postponed.aside);
+        // During a pause, the next stage of a pipeline must not make a backlog of its own.
+        let doubling = if aside.line.paused().next().is_some() { 0 } else { backlog.floor };
+        if growth <= (doubling + LEAST_GROWTH).min(limit / SHARE_OF_LIMIT)
+            || !aside.line.follows(self.id)
+        {
+            return;
+        }
+        drop(aside);
+        let (image, is_cheap) = (self.image, steps < growth as u64 * STEPS_TO_A_WORD);
+        let is_loop = |site: &SiteId| is_cheap && image.route(*site).is_recursive;
+        let loops: Vec<_> = self.queued_sites().take(MOST_LOOPS).filter(is_loop).collect();
+        if let Some(batch) = self.set_aside() {
+            let interval = (steps / SHARE_OF_STEPS).max(LEAST_STEPS);
+            self.backlog.has_place = false;
+            postponed.change(|aside| {
+                aside.floods.extend(loops);
+                aside.line.pause(self.id, batch);
+                aside.trial = Trial { live, interval, steps_left: interval, is_due: false };
+            });
+        }
+    }
+
+    /// Whether this is a loop that made data so fast that it is better run in turn with what it wakes.
+    pub(super) fn is_flood(&self, site: SiteId) -> bool {
+        self.image.route(site).is_recursive
+            && lock(&self.machine.exchange.postponed.aside).floods.contains(&site)
+    }
+
+    /// Counts `steps` towards the next check of the pauses, and ends them if it shows no gain.
+    pub(super) fn check_pauses(&mut self, steps: u64) {
+        let (heap, exchange) = (&self.machine.heap, &self.machine.exchange);
+        if !exchange.postponed.has_any() || exchange.activity.idle_pes() == 0 {
+            return;
+        }
+        let mut aside = lock(&exchange.postponed.aside);
+        if aside.line.paused().next().is_none() {
+            return;
+        }
+        let (live, trial) = (heap.live_data(), &mut aside.trial);
+        if trial.is_due && live.collection != trial.live.collection {
+            if live.words + LEAST_FALL > trial.live.words {
+                drop(aside);
+                // Each taker comes just after this PE, and so before those that took theirs earlier.
+                let batches = exchange.postponed.change(|aside| {
+                    aside.floods.clear();
+                    aside.line.take_paused()
+                });
+                return batches.into_iter().rev().for_each(|batch| self.give_batch(batch));
+            }
+            let interval = 2 * trial.interval;
+            *trial = Trial { live, interval, steps_left: interval, is_due: false };
+        }
+        trial.steps_left = trial.steps_left.saturating_sub(steps);
+        if trial.steps_left == 0 {
+            (trial.live.collection, trial.steps_left) = (live.collection, trial.interval);
+            trial.is_due = true;
+            heap.request_major();
+            self.heap.request_collection();
+        }
+    }
+}
