@@ -13,6 +13,7 @@
 use fghc_compiler::code::SiteId;
 use fghc_gc::{LiveData, Word};
 
+use super::line::Place;
 use crate::lock;
 use crate::pe::Pe;
 
@@ -33,7 +34,7 @@ const MOST_LOOPS: usize = 8;
 /// One PE's view.
 #[derive(Default)]
 pub struct Backlog {
-    has_place: bool,
+    place: Option<Place>,
     /// Its steps when it took its place.
     since: u64,
     /// The number of the last major collection that it has looked at.
@@ -52,41 +53,42 @@ pub struct Trial {
 }
 
 impl Pe<'_> {
-    fn watch_from_here(&mut self) {
+    /// Leaves its place in line, for this one or none.
+    pub(super) fn change_place(&mut self, place: Option<Place>) {
+        if let Some(old) = self.backlog.place {
+            lock(&self.machine.exchange.postponed.aside).line.remove(old);
+        }
         let LiveData { collection: seen, words: floor } = self.machine.heap.live_data();
-        self.backlog = Backlog { has_place: true, since: self.steps, seen, floor };
+        self.backlog = Backlog { place, since: self.steps, seen, floor };
     }
 
-    /// Takes a place after `giver`, unless it has one.
-    pub(super) fn enter_line(&mut self, giver: usize) {
-        if !self.backlog.has_place && self.may_hold_back() {
-            lock(&self.machine.exchange.postponed.aside).line.enter(self.id, giver);
-            self.watch_from_here();
+    /// The place of a goal that it is giving away.
+    pub(super) fn place_for_gift(&mut self) -> Option<Place> {
+        if !self.may_hold_back() {
+            return None;
         }
-    }
-
-    pub(super) fn leave_line(&mut self) {
-        if std::mem::take(&mut self.backlog.has_place) {
-            lock(&self.machine.exchange.postponed.aside).line.leave(self.id);
+        let mut aside = lock(&self.machine.exchange.postponed.aside);
+        if self.backlog.place.is_none() {
+            self.change_place(Some(aside.line.add(None)));
         }
+        Some(aside.line.add(self.backlog.place))
     }
 
-    /// It has taken over the place of a paused batch.
-    pub(super) fn note_end_of_pause(&mut self) {
+    /// It has taken up a paused batch.
+    pub(super) fn end_pause(&mut self, place: Place) {
         // The backlog is gone, which the figure of live data does not show yet.
         self.machine.heap.request_major();
-        self.watch_from_here();
+        self.change_place(Some(place));
     }
 
     #[inline]
     pub(super) fn has_major_to_see(&self) -> bool {
-        self.backlog.has_place && self.machine.heap.live_data().collection != self.backlog.seen
+        self.backlog.place.is_some()
+            && self.machine.heap.live_data().collection != self.backlog.seen
     }
 
     pub(super) fn pause_if_heap_grows(&mut self) {
-        if !self.has_major_to_see() {
-            return;
-        }
+        let Some(place) = self.backlog.place.filter(|_| self.has_major_to_see()) else { return };
         let (heap, postponed) = (&self.machine.heap, &self.machine.exchange.postponed);
         let (live, backlog) = (heap.live_data(), &mut self.backlog);
         (backlog.seen, backlog.floor) = (live.collection, backlog.floor.min(live.words));
@@ -96,7 +98,7 @@ impl Pe<'_> {
         // During a pause, the next stage of a pipeline must not make a backlog of its own.
         let doubling = if aside.line.paused().next().is_some() { 0 } else { backlog.floor };
         if growth <= (doubling + LEAST_GROWTH).min(limit / SHARE_OF_LIMIT)
-            || !aside.line.follows(self.id)
+            || !aside.line.follows(place)
         {
             return;
         }
@@ -106,10 +108,10 @@ impl Pe<'_> {
         let loops: Vec<_> = self.queued_sites().take(MOST_LOOPS).filter(is_loop).collect();
         if let Some(batch) = self.set_aside() {
             let interval = (steps / SHARE_OF_STEPS).max(LEAST_STEPS);
-            self.backlog.has_place = false;
+            self.backlog.place = None;
             postponed.change(|aside| {
                 aside.floods.extend(loops);
-                aside.line.pause(self.id, batch);
+                aside.line.pause(place, batch);
                 aside.trial = Trial { live, interval, steps_left: interval, is_due: false };
             });
         }
@@ -134,13 +136,11 @@ impl Pe<'_> {
         let (live, trial) = (heap.live_data(), &mut aside.trial);
         if trial.is_due && live.collection != trial.live.collection {
             if live.words + LEAST_FALL > trial.live.words {
+                aside.floods.clear();
                 drop(aside);
-                // Each taker comes just after this PE, and so before those that took theirs earlier.
-                let batches = exchange.postponed.change(|aside| {
-                    aside.floods.clear();
-                    aside.line.take_paused()
-                });
-                return batches.into_iter().rev().for_each(|batch| self.give_batch(batch));
+                let next = || exchange.postponed.change(|aside| aside.line.resume(|_| true));
+                let paused: Vec<_> = std::iter::from_fn(next).collect();
+                return paused.into_iter().for_each(|(place, batch)| self.give_batch(batch, place));
             }
             let interval = 2 * trial.interval;
             *trial = Trial { live, interval, steps_left: interval, is_due: false };

@@ -13,6 +13,7 @@ use rustc_hash::FxHashMap;
 use super::activity::Activity;
 use super::join::Join;
 use super::lead::{Batch, Postponed};
+use super::line::Place;
 use crate::goal::Record;
 use crate::lock;
 use crate::machine::Machine;
@@ -26,6 +27,8 @@ pub struct Label {
     join: Option<Arc<Join>>,
     /// Goals that go on the queue before it, oldest first.
     older: Vec<Held>,
+    /// A goal that the program placed has none, and so is never paused.
+    place: Option<Place>,
 }
 
 pub struct Station {
@@ -132,17 +135,10 @@ impl Host for Machine {
 }
 
 impl Pe<'_> {
-    fn send(
-        &mut self,
-        goal: Record,
-        join: Option<Arc<Join>>,
-        older: Vec<Held>,
-        queue: &Injector<Parcel>,
-    ) {
-        self.enter_line(self.id);
+    fn send(&mut self, goal: Record, label: Label, queue: &Injector<Parcel>) {
         self.heap.set_alone(false);
         self.machine.exchange.activity.add_work();
-        queue.push((goal, Label { giver: self.id, join, older }));
+        queue.push((goal, label));
     }
 
     /// Whether other PEs are at work, on goals of higher priority or on ones not yet known.
@@ -155,19 +151,21 @@ impl Pe<'_> {
 
     /// Puts a goal on the extra queue.
     pub fn give(&mut self, goal: Record) {
-        self.offer(goal, self.membership.join.clone(), Vec::new());
+        let (join, place) = (self.membership.join.clone(), self.place_for_gift());
+        self.offer(goal, Label { giver: self.id, join, older: Vec::new(), place });
     }
 
     /// Puts a batch on the extra queue, for one PE to take whole.
-    pub(super) fn give_batch(&mut self, Batch { mut goals, join, .. }: Batch) {
-        if let Some(newest) = goals.pop() {
-            self.offer(Record(self.machine.heap.release(newest)), join, goals);
+    pub(super) fn give_batch(&mut self, Batch { goals: mut older, join, .. }: Batch, place: Place) {
+        if let Some(newest) = older.pop() {
+            let goal = Record(self.machine.heap.release(newest));
+            self.offer(goal, Label { giver: self.id, join, older, place: Some(place) });
         }
     }
 
-    fn offer(&mut self, goal: Record, join: Option<Arc<Join>>, older: Vec<Held>) {
+    fn offer(&mut self, goal: Record, label: Label) {
         let exchange = &self.machine.exchange;
-        self.send(goal, join, older, &exchange.extra);
+        self.send(goal, label, &exchange.extra);
         self.stats.goals_given += 1;
         if exchange.activity.idle_pes() > 0 {
             exchange.activity.call_idle();
@@ -183,7 +181,8 @@ impl Pe<'_> {
         if !machine.exchange.has_mail.swap(true, Relaxed) {
             machine.control.ask_for_all_pes();
         }
-        self.send(goal, None, Vec::new(), &machine.exchange.stations[pe].mailbox);
+        let label = Label { giver: self.id, join: None, older: Vec::new(), place: None };
+        self.send(goal, label, &machine.exchange.stations[pe].mailbox);
         machine.exchange.activity.ring(pe);
     }
 
@@ -193,12 +192,14 @@ impl Pe<'_> {
         let exchange = &self.machine.exchange;
         let mail =
             exchange.has_mail_for(self.id).then(|| steal(&exchange.stations[self.id].mailbox));
-        let (goal, Label { giver, join, older }) = mail.flatten().or_else(|| {
+        let (goal, Label { giver, join, older, place }) = mail.flatten().or_else(|| {
             let parcel = steal(from_extra.then_some(&exchange.extra)?)?;
             self.stats.goals_taken += 1;
             Some(parcel)
         })?;
-        self.enter_line(giver);
+        if place.is_some() {
+            self.change_place(place);
+        }
         for held in older {
             self.schedule(Record(self.machine.heap.release(held)));
         }

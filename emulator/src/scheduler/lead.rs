@@ -159,8 +159,9 @@ impl Pe<'_> {
             return;
         }
         let is_wanted = |batch: &Batch| i64::from(batch.priority) == highest;
-        let paused = postponed.change(|aside| aside.line.resume(self.id, is_wanted));
-        let batch = paused.inspect(|_| self.note_end_of_pause()).or_else(|| {
+        let paused = postponed.change(|aside| aside.line.resume(is_wanted));
+        let paused = paused.inspect(|&(place, _)| self.end_pause(place));
+        let batch = paused.map(|(_, batch)| batch).or_else(|| {
             postponed.change(|aside| aside.early.remove(aside.early.iter().position(is_wanted)?))
         });
         let Some(Batch { goals, join, .. }) = batch else { return };

@@ -1,77 +1,61 @@
 //! The order in which one PE would have done the work that several are doing.
 //!
-//! A gift is the oldest goal of a queue, so its work comes just after all that its giver keeps.
+//! A gift is the oldest goal of a queue, so its work comes just after all that its giver keeps. It
+//! gets its place as it is given: by the time that it is taken, its giver may have left the line.
 
-enum Place<B> {
-    Pe(usize),
-    /// Goals that a PE has set aside, which keep its place.
-    Paused(B),
+/// A place, held by a busy PE, by a gift on its way or by a paused batch.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Place(u64);
+
+pub struct Line<B> {
+    /// Each with its batch, if it is paused.
+    places: Vec<(Place, Option<B>)>,
+    made: u64,
 }
-
-pub struct Line<B>(Vec<Place<B>>);
 
 impl<B> Default for Line<B> {
     fn default() -> Self {
-        Self(Vec::new())
+        Self { places: Vec::new(), made: 0 }
     }
 }
 
 impl<B> Line<B> {
-    fn position(&self, pe: usize) -> Option<usize> {
-        self.0.iter().position(|place| matches!(place, Place::Pe(id) if *id == pe))
+    fn position(&self, place: Place) -> Option<usize> {
+        self.places.iter().position(|(other, _)| *other == place)
     }
 
-    /// A PE that has no place comes after its giver, or first if that has none.
-    pub fn enter(&mut self, pe: usize, giver: usize) {
-        self.0.insert(self.position(giver).map_or(0, |index| index + 1), Place::Pe(pe));
+    /// A new place just after another, or else first.
+    pub fn add(&mut self, after: Option<Place>) -> Place {
+        let index = after.and_then(|place| self.position(place)).map_or(0, |index| index + 1);
+        self.made += 1;
+        self.places.insert(index, (Place(self.made), None));
+        Place(self.made)
     }
 
-    pub fn leave(&mut self, pe: usize) {
-        self.position(pe).map(|index| self.0.remove(index));
+    pub fn remove(&mut self, place: Place) {
+        self.places.retain(|(other, _)| *other != place);
     }
 
-    /// Whether other work comes before this PE's.
-    pub fn follows(&self, pe: usize) -> bool {
-        self.position(pe).is_some_and(|index| index > 0)
+    /// Whether other work comes before this.
+    pub fn follows(&self, place: Place) -> bool {
+        self.position(place).is_some_and(|index| index > 0)
     }
 
-    pub fn pause(&mut self, pe: usize, batch: B) {
-        match self.position(pe) {
-            Some(index) => self.0[index] = Place::Paused(batch),
-            None => self.0.push(Place::Paused(batch)),
+    pub fn pause(&mut self, place: Place, batch: B) {
+        match self.position(place) {
+            Some(index) => self.places[index].1 = Some(batch),
+            None => self.places.push((place, Some(batch))),
         }
     }
 
     pub fn paused(&self) -> impl Iterator<Item = &B> {
-        self.0.iter().filter_map(|place| match place {
-            Place::Paused(batch) => Some(batch),
-            Place::Pe(_) => None,
-        })
+        self.places.iter().filter_map(|(_, batch)| batch.as_ref())
     }
 
-    /// Gives the first batch that is wanted, and its place, to a PE.
-    pub fn resume(&mut self, pe: usize, is_wanted: impl Fn(&B) -> bool) -> Option<B> {
-        if !self.paused().any(&is_wanted) {
-            return None;
-        }
-        self.leave(pe);
-        let is_it = |place: &&mut Place<B>| matches!(place, Place::Paused(it) if is_wanted(it));
-        match std::mem::replace(self.0.iter_mut().find(is_it)?, Place::Pe(pe)) {
-            Place::Paused(batch) => Some(batch),
-            Place::Pe(_) => None,
-        }
-    }
-
-    /// Takes out every batch, in order.
-    pub fn take_paused(&mut self) -> Vec<B> {
-        let mut batches = Vec::new();
-        for place in std::mem::take(&mut self.0) {
-            match place {
-                Place::Paused(batch) => batches.push(batch),
-                busy => self.0.push(busy),
-            }
-        }
-        batches
+    /// Takes out the first batch that is wanted. Its place stays, for whoever runs it.
+    pub fn resume(&mut self, is_wanted: impl Fn(&B) -> bool) -> Option<(Place, B)> {
+        let mut places = self.places.iter_mut();
+        places.find_map(|(place, batch)| Some((*place, batch.take_if(|it| is_wanted(it))?)))
     }
 }
 
@@ -82,13 +66,14 @@ mod tests {
     #[test]
     fn a_later_gift_is_earlier_work_and_resumes_first() {
         let mut line = Line::default();
-        [(0, 0), (1, 0), (2, 0)].into_iter().for_each(|(pe, giver)| line.enter(pe, giver));
-        assert_eq!([0, 1, 2].map(|pe| line.follows(pe)), [false, true, true]);
-        line.pause(1, "first gift");
-        line.pause(2, "second gift");
-        line.leave(0);
-        assert_eq!(line.resume(0, |_| true), Some("second gift"));
-        assert!(!line.follows(0));
-        assert_eq!(line.take_paused(), ["first gift"]);
+        let giver = line.add(None);
+        let [first, second] = [(); 2].map(|()| line.add(Some(giver)));
+        assert_eq!([giver, first, second].map(|place| line.follows(place)), [false, true, true]);
+        line.pause(first, "first gift");
+        line.pause(second, "second gift");
+        line.remove(giver);
+        assert_eq!(line.resume(|_| true), Some((second, "second gift")));
+        assert_eq!([first, second].map(|place| line.follows(place)), [true, false]);
+        assert_eq!(Vec::from_iter(line.paused()), [&"first gift"]);
     }
 }

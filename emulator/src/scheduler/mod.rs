@@ -60,7 +60,7 @@ impl Pe<'_> {
         let is_dry = !self.has_goals();
         if is_dry {
             self.note_running_dry();
-            self.leave_line();
+            self.change_place(None);
         }
         if (is_dry || exchange.has_mail_for(self.id))
             && let Some(giver) = self.receive(is_dry)
