@@ -21,8 +21,8 @@ use crate::pe::Pe;
 const LEAST_GROWTH: usize = 2 << 20;
 /// Growth by this share of the limit of the heap always is.
 const SHARE_OF_LIMIT: usize = 16;
-/// A smaller fall, in words, may be chance.
-const LEAST_FALL: usize = 4 << 10;
+/// A smaller change, in words, may be chance.
+const LEAST_CHANGE: usize = 4 << 10;
 /// The first check comes after this share of the steps in which the data grew.
 const SHARE_OF_STEPS: u64 = 4;
 const LEAST_STEPS: u64 = 1 << 16;
@@ -49,7 +49,16 @@ pub struct Trial {
     live: LiveData,
     interval: u64,
     steps_left: u64,
+    /// Whether it has asked for the collection that decides.
     is_due: bool,
+    /// Whether the last check showed no fall, but other PEs may have been the cause.
+    is_in_doubt: bool,
+}
+
+impl Trial {
+    fn new(live: LiveData, interval: u64) -> Self {
+        Self { live, interval, steps_left: interval, ..Self::default() }
+    }
 }
 
 impl Pe<'_> {
@@ -96,10 +105,11 @@ impl Pe<'_> {
         let (growth, steps) = (live.words - backlog.floor, self.steps - backlog.since);
         let aside = lock(&postponed.aside);
         // During a pause, the next stage of a pipeline must not make a backlog of its own.
-        let doubling = if aside.line.paused().next().is_some() { 0 } else { backlog.floor };
-        if growth <= (doubling + LEAST_GROWTH).min(limit / SHARE_OF_LIMIT)
-            || !aside.line.follows(place)
-        {
+        let allowed = match aside.line.paused().next() {
+            Some(_) => LEAST_CHANGE,
+            None => (backlog.floor + LEAST_GROWTH).min(limit / SHARE_OF_LIMIT),
+        };
+        if growth <= allowed || !aside.line.follows(place) {
             return;
         }
         drop(aside);
@@ -112,7 +122,7 @@ impl Pe<'_> {
             postponed.change(|aside| {
                 aside.floods.extend(loops);
                 aside.line.pause(place, batch);
-                aside.trial = Trial { live, interval, steps_left: interval, is_due: false };
+                aside.trial = Trial::new(live, interval);
             });
         }
     }
@@ -135,7 +145,8 @@ impl Pe<'_> {
         }
         let (live, trial) = (heap.live_data(), &mut aside.trial);
         if trial.is_due && live.collection != trial.live.collection {
-            if live.words + LEAST_FALL > trial.live.words {
+            let is_in_doubt = live.words + LEAST_CHANGE > trial.live.words;
+            if is_in_doubt && (trial.is_in_doubt || exchange.activity.is_alone()) {
                 aside.floods.clear();
                 drop(aside);
                 let next = || exchange.postponed.change(|aside| aside.line.resume(|_| true));
@@ -143,7 +154,7 @@ impl Pe<'_> {
                 return paused.into_iter().for_each(|(place, batch)| self.give_batch(batch, place));
             }
             let interval = 2 * trial.interval;
-            *trial = Trial { live, interval, steps_left: interval, is_due: false };
+            *trial = Trial { is_in_doubt, ..Trial::new(live, interval) };
         }
         trial.steps_left = trial.steps_left.saturating_sub(steps);
         if trial.steps_left == 0 {
