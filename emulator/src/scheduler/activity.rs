@@ -7,8 +7,8 @@
 //!
 //! Counting idle PEs instead would fail: all could be idle while a goal lies on the extra queue.
 //!
-//! A PE looks at the extra queue before it rests, so a goal there is never stranded, even if no
-//! bell rings for it: at worst its giver takes it back.
+//! A PE enlists and then looks at the extra queue before it rests, and whoever puts a goal there
+//! calls an enlisted PE, so no goal is stranded. Its giver may never come back for it.
 
 use crate::sync::Monitor;
 use crate::sync::atomic::AtomicUsize;

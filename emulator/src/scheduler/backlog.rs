@@ -4,11 +4,12 @@
 //! nothing stops a faster producer from filling the heap. So when the live data has doubled, a PE
 //! whose work is not first in [line](super::line) sets its goals aside until the earlier work is
 //! done or waits, after the depth-first scheduler of Narlikar and Blelloch (1999).
+//!
 //! A loop that made its data cheaply is from then on held back until the goals that it wakes are
 //! done, as collecting its output would cost more than a second PE saves.
 //!
 //! The data may just as well be wanted. So while a pause leaves a PE idle, major collections check
-//! that the live data is falling, at doubling intervals. If it is not, the goals are given out again.
+//! that the live data is falling, at doubling intervals. If not, the goals are given out again.
 
 use fghc_compiler::code::SiteId;
 use fghc_gc::{LiveData, Word};
@@ -76,11 +77,12 @@ impl Pe<'_> {
         if !self.may_hold_back() {
             return None;
         }
-        let mut aside = lock(&self.machine.exchange.postponed.aside);
+        let aside = &self.machine.exchange.postponed.aside;
         if self.backlog.place.is_none() {
-            self.change_place(Some(aside.line.add(None)));
+            let first = lock(aside).line.add(None);
+            self.change_place(Some(first));
         }
-        Some(aside.line.add(self.backlog.place))
+        Some(lock(aside).line.add(self.backlog.place))
     }
 
     /// It has taken up a paused batch.
@@ -127,7 +129,7 @@ impl Pe<'_> {
         }
     }
 
-    /// Whether this is a loop that made data so fast that it is better run in turn with what it wakes.
+    /// Whether this is a loop that makes data so fast that it should stay with what it wakes.
     pub(super) fn is_flood(&self, site: SiteId) -> bool {
         self.image.route(site).is_recursive
             && lock(&self.machine.exchange.postponed.aside).floods.contains(&site)

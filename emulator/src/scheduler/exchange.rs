@@ -120,9 +120,12 @@ impl Host for Machine {
         let exchange = &self.exchange;
         for (goal, (number, label)) in roots.into_iter().zip(lock(&exchange.lifted).drain(..)) {
             exchange.queue(number).push((Record(goal), label));
-            // A PE that looked while its mailbox was lifted has gone back to sleep.
+            // A thread that looked while the queue was lifted has gone back to sleep, and the giver
+            // may be in a loop that polls for the goal's result.
             if let Some(pe) = number.checked_sub(1) {
                 exchange.activity.ring(pe);
+            } else if self.options.simulation.is_none() && exchange.activity.idle_pes() > 0 {
+                exchange.activity.call_idle();
             }
         }
     }
