@@ -27,7 +27,7 @@ pub struct Label {
     join: Option<Arc<Join>>,
     /// Goals that go on the queue before it, oldest first.
     older: Vec<Held>,
-    /// A goal that the program placed has none, and so is never paused.
+    /// A goal that the program placed has none: it is no part of one PE's order.
     place: Option<Place>,
 }
 
