@@ -1,16 +1,14 @@
 //! The tracer, the profiler and the timeline.
 
 use std::collections::BTreeSet;
-use std::fs::{self, File};
-use std::io::{Read, Write};
-use std::os::fd::FromRawFd;
+use std::fs;
 use std::process::Stdio;
-use std::ptr::null_mut;
 
 use insta::assert_snapshot;
 use serde_json::Value;
 
 use crate::support::{Fghc, Finished};
+use crate::terminal::Terminal;
 
 const STREAM: &str = "\
 main :- sum(Ns, 0, S), show(S), count(2, Ns).
@@ -87,32 +85,17 @@ fn trace_of_several_pes_misses_nothing() {
     }
 }
 
-/// Both ends of a new terminal.
-fn terminal() -> (File, File) {
-    let (mut ours, mut theirs) = (0, 0);
-    // SAFETY: `openpty` takes null for its last three arguments, and when it succeeds it gives two
-    // open descriptors that nothing else owns.
-    unsafe {
-        assert_eq!(libc::openpty(&mut ours, &mut theirs, null_mut(), null_mut(), null_mut()), 0);
-        (File::from_raw_fd(ours), File::from_raw_fd(theirs))
-    }
-}
-
 /// What the terminal shows when each command is typed at its prompt, and the status.
 fn step(commands: &[&str]) -> (String, Option<i32>) {
-    let (run, (mut keyboard, screen)) = (Fghc::source(STREAM).flags("--trace"), terminal());
+    let run = Fghc::source(STREAM).flags("--trace");
     let mut command = run.command();
-    command.stdin(screen.try_clone().unwrap()).stderr(screen).stdout(Stdio::null());
-    let (mut child, mut shown, mut byte) = (command.spawn().unwrap(), Vec::new(), [0]);
+    command.stdout(Stdio::null());
+    let mut terminal = Terminal::start(command);
     for command in commands {
-        let before = shown.len();
-        while !shown[before..].ends_with(b"help)> ") {
-            keyboard.read_exact(&mut byte).unwrap();
-            shown.extend(byte);
-        }
-        writeln!(keyboard, "{command}").unwrap();
+        terminal.wait_for("help)> ");
+        terminal.press(&format!("{command}\n"));
     }
-    (String::from_utf8(shown).unwrap().replace('\r', ""), child.wait().unwrap().code())
+    (terminal.shown(), terminal.end().0)
 }
 
 #[test]

@@ -19,4 +19,5 @@ mod sharing;
 #[path = "../../bench/src/solutions/mod.rs"]
 mod solutions;
 mod support;
+mod terminal;
 mod tutorial;

@@ -1,4 +1,4 @@
-//! `fghc repl`, with its input piped.
+//! `fghc repl`, with its input piped and in a terminal.
 
 use std::fs;
 use std::io::{BufRead, BufReader, Write};
@@ -7,6 +7,7 @@ use std::process::{Child, ChildStdout, Command, Stdio};
 use tempfile::TempDir;
 
 use crate::support::binary;
+use crate::terminal::Terminal;
 
 struct Session {
     folder: TempDir,
@@ -107,4 +108,20 @@ fn input_that_is_not_utf8_is_named() {
     let mut session = Session::start("");
     session.say(b"\xff\xfeX\0\n", "");
     assert!(session.end("", 2).contains("not UTF-8"));
+}
+
+#[test]
+fn lines_typed_ahead_are_all_run() {
+    let state = tempfile::tempdir().unwrap();
+    let mut command = Command::new(binary());
+    command.arg("repl").env("XDG_STATE_HOME", state.path()).stdout(Stdio::piped());
+    let mut terminal = Terminal::start(command);
+    terminal.wait_for("?- ");
+    terminal.press("A = 1.\rB =\r2.\rC = 3.\r");
+    terminal.wait_for("A = 1.");
+    terminal.wait_for("?- ");
+    terminal.press("halt.\r");
+    let (status, answers) = terminal.end();
+    assert!(answers.ends_with("A = 1\nB = 2\nC = 3\n"), "{answers}");
+    assert_eq!(status, Some(0));
 }
