@@ -45,9 +45,12 @@ pub fn start(task: &mut dyn FnMut()) -> io::Result<Child> {
 }
 
 impl Child {
-    /// `None` if it still runs, which cannot be if the caller `waits`.
-    pub fn ending(&self, waits: bool) -> Option<Ending> {
-        self.ending.wait(0, |&mut ending| (ending.is_some() || !waits).then_some(ending))
+    /// Waits for the end, for ever if `patience` is `None`. Gives `None` if it still runs.
+    pub fn ending(&self, patience: Option<Duration>) -> Option<Ending> {
+        match patience {
+            Some(patience) => self.ending.wait_for(patience, |ending| *ending),
+            None => Some(self.ending.wait(0, |ending| *ending)),
+        }
     }
 }
 

@@ -121,8 +121,16 @@ impl Policy {
 
     /// How much may be promoted during a cycle that begins now.
     pub fn runway(&self, occupied_words: usize) -> usize {
-        let room = self.capacity().saturating_sub(occupied_words) / 2;
-        (occupied_words / 4).max(SMALLEST_GROWTH).min(room)
+        (occupied_words / 4).max(SMALLEST_GROWTH).min(self.room_for_a_cycle(occupied_words))
+    }
+
+    /// The same, where the mutators cannot help with the marking, and could only wait for it.
+    pub fn unaided_runway(&self, occupied_words: usize) -> usize {
+        (2 * self.runway(occupied_words)).min(self.room_for_a_cycle(occupied_words))
+    }
+
+    fn room_for_a_cycle(&self, occupied_words: usize) -> usize {
+        self.capacity().saturating_sub(occupied_words) / 2
     }
 
     /// Whether so much live data leaves enough room to go on without collecting all the time.

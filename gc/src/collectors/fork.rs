@@ -12,7 +12,7 @@ use crate::addr::Addr;
 use crate::blocks::{BLOCK_WORDS, Run};
 use crate::child::Child;
 use crate::heap::HeapError;
-use crate::marking::{Cycle, Marker, Scope, Shortcuts, shortcut};
+use crate::marking::{Cycle, Deadline, Marker, Scope, Shortcuts, shortcut};
 use crate::region::Region;
 use crate::word::Word;
 use crate::world::World;
@@ -52,8 +52,7 @@ pub struct Fork {
     cycle: Cycle,
     start: Start,
     child: Option<Child>,
-    /// Stops since the child began.
-    stops: u64,
+    deadline: Deadline,
     report: Report,
 }
 
@@ -63,7 +62,7 @@ impl Fork {
             cycle,
             start,
             child: None,
-            stops: 0,
+            deadline: Deadline::default(),
             report: Report(Region::reserve_shared(8 * (2 + NOTES))?),
         })
     }
@@ -97,12 +96,10 @@ impl Fork {
     /// Takes the child's marks if it has ended, or must be waited for. Returns false if it failed.
     fn meet_child(&mut self, world: &mut World) -> Result<bool, HeapError> {
         let Some(child) = &self.child else { return Ok(true) };
-        self.stops += 1;
+        let patience = self.deadline.next_wait(self.cycle.promoted_words(world));
         // An incremental run must repeat exactly, so it cannot ask how far the child has come.
-        let config = &world.heap.config;
-        let is_late = config.major_every.is_some_and(|stops| self.stops >= stops);
-        let waits = config.incremental || is_late || self.cycle.is_overdue(world);
-        let Some(ending) = world.old_work(|_| child.ending(waits)) else { return Ok(true) };
+        let patience = patience.filter(|_| !world.heap.config.incremental);
+        let Some(ending) = world.old_work(|_| child.ending(patience)) else { return Ok(true) };
         world.books.stats.background += ending.processor_time;
         if !ending.is_complete {
             return Ok(false);
@@ -124,7 +121,9 @@ impl Plan for Fork {
         if !is_forced && stop.turn.is_some() {
             let child = world.old_work(|world| self.fork(world));
             has_failed = child.is_err();
-            (self.child, self.stops) = (child.ok(), 0);
+            self.child = child.ok();
+            let runway = world.books.policy.unaided_runway(world.books.spaces.occupied_words());
+            self.deadline = Deadline::new(runway, world.heap.config.major_every);
             self.cycle.await_marks(world);
         }
         if is_forced || has_failed {

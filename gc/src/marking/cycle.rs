@@ -236,9 +236,9 @@ impl Cycle {
         self.spare_promotions(world);
     }
 
-    /// Whether the old generation has grown by as much as the marking was allowed.
-    pub fn is_overdue(&self, world: &World) -> bool {
-        world.books.spaces.old_words - self.spared_from > self.pace.runway
+    /// How much the old generation has grown since the snapshot.
+    pub fn promoted_words(&self, world: &World) -> usize {
+        world.books.spaces.old_words - self.spared_from
     }
 
     fn spare_promotions(&mut self, world: &mut World) {
@@ -252,7 +252,7 @@ impl Cycle {
     /// Marking is over.
     pub fn sweep(&mut self, world: &mut World) -> Result<(), HeapError> {
         world.end_marking(&self.crew)?;
-        self.spared_words = world.books.spaces.old_words - self.spared_from;
+        self.spared_words = self.promoted_words(world);
         self.crew.set_manner(Scope::Old, Shortcuts::Take);
         let runs = world.begin_sweep(&self.crew, self.has_kept_marks());
         self.enter(

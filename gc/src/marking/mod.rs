@@ -2,6 +2,7 @@
 
 mod crew;
 mod cycle;
+mod deadline;
 mod marker;
 mod pace;
 mod steps;
@@ -9,6 +10,7 @@ mod sweeper;
 
 pub use crew::Crew;
 pub use cycle::{Cycle, Marking, Turn};
+pub use deadline::Deadline;
 pub use marker::{Marker, Scope, Shortcuts, shortcut};
 pub use pace::LONGEST_SLICE;
 pub use sweeper::{Marks, Swept, count};

@@ -2,6 +2,7 @@
 #![cfg(target_os = "linux")]
 
 use std::io::{self, Read};
+use std::time::Duration;
 use std::{fs, thread};
 
 use super::{Rig, config, is_numbers, mutator};
@@ -67,7 +68,8 @@ fn a_child_is_reaped_unasked_and_does_not_outlive_its_owner() {
     while exists(quick.id) {
         thread::yield_now();
     }
-    assert!(quick.ending(true).unwrap().is_complete && endless.ending(false).is_none());
+    assert!(quick.ending(None).unwrap().is_complete);
+    assert!([0, 1].iter().all(|&ms| endless.ending(Some(Duration::from_millis(ms))).is_none()));
     let id = endless.id;
     drop(endless);
     assert!(!exists(id));
@@ -83,7 +85,7 @@ fn a_child_dies_with_the_thread_that_made_it() {
         }
         child
     });
-    assert!(!child.join().unwrap().ending(true).unwrap().is_complete);
+    assert!(!child.join().unwrap().ending(None).unwrap().is_complete);
 }
 
 #[test]

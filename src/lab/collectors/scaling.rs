@@ -45,9 +45,9 @@ pub fn write(report: &mut Report, progress: &ProgressBar) -> Result<(), Failure>
     report.heading("Pause against heap size");
     report.paragraph(
         "Mark-sweep stops for as long as it takes to mark the live data. Fork stops while the \
-         system copies the page tables, which grow with the heap too. Its \
-         pauses leave out the faults that copy each page when it is next written; those show in \
-         the time of the run, in scaling.csv.",
+         system copies the page tables, which grow with the heap too, and waits a little in each \
+         stop while its child is late. Its pauses leave out the faults that copy each page when \
+         it is next written; those show in the time of the run, in scaling.csv.",
     );
     report.figure("scaling", &plot)?;
     report.csv("scaling", "collector,live_bytes,max_pause_ms,wall_ms", rows)
