@@ -3,11 +3,11 @@
 use std::io::{BufRead, BufReader, Write};
 use std::process::{Child, Stdio};
 use std::time::{Duration, Instant};
-use std::{fs, thread};
+use std::{fs, mem, thread};
 
 use fghc_gc::Collector;
 
-use crate::support::Fghc;
+use crate::support::{Fghc, project};
 
 /// The flags for each collector, and for each other way to run it.
 pub fn collectors() -> Vec<String> {
@@ -76,6 +76,24 @@ fn deadlock_and_the_limit_are_reported() {
         assert!(stuck.stderr.contains("f(kept)") && stuck.count("/gc/major") > 0, "{collector}");
         let full = run("grow([])").flags("--max-heap 16M").ends_with(4);
         assert!(full.count("/gc/peak_heap_bytes") <= 18 << 20, "{collector}");
+    }
+}
+
+/// The tree fills 3.8 MB, and each update leaves a gap among old nodes that live on.
+#[test]
+fn sweeping_collectors_hold_scattered_data_in_twice_its_size() {
+    let store = fs::read_to_string(project("programs/bench/store.kl1")).unwrap();
+    let smaller = [("N = 1000000", "N = 200000"), ("499999", "99999"), ("500000", "100000")];
+    let source = smaller.iter().fold(store, |text, (from, to)| text.replace(from, to));
+    let (mut values, mut key, mut sum): (Vec<usize>, _, _) = ((0..100_000).collect(), 1, 0);
+    for _ in 0..200_000 {
+        key = (key * 201 + 7) % values.len();
+        sum = (sum + mem::replace(&mut values[key], sum)) % 1_000_003;
+    }
+    let concurrent = Collector::ALL.iter().filter(|collector| collector.is_concurrent());
+    for collector in concurrent.chain([&Collector::MarkSweep]) {
+        let run = Fghc::source(&source).flags("-p 1 --max-heap 8M --gc").flags(collector.name());
+        assert_eq!(run.succeeds().stdout, format!("{sum}\n"));
     }
 }
 

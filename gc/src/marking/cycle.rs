@@ -254,6 +254,7 @@ impl Cycle {
         world.end_marking(&self.crew)?;
         self.spared_words = self.promoted_words(world);
         self.crew.set_manner(Scope::Old, Shortcuts::Take);
+        let footprint = world.old_footprint();
         let runs = world.begin_sweep(&self.crew, self.has_kept_marks());
         self.enter(
             world,
@@ -261,8 +262,10 @@ impl Cycle {
             runs * BLOCK_WORK,
             world.heap.config.major_every.or(Some(4)),
         );
-        // A sweep of few blocks is not worth a phase.
-        if runs * BLOCK_WORK <= BLOCK_WORDS {
+        // A sweep of few blocks is not worth a phase. And until a sweep ends there are no gaps to
+        // fill, so promotion spreads over new blocks, for which a heap near its limit has no room.
+        let spread = footprint + self.pace.runway + world.books.last_promoted;
+        if runs * BLOCK_WORK <= BLOCK_WORDS || world.books.policy.is_over_capacity(spread) {
             world.old_work(|_| self.crew.work(runs * BLOCK_WORK));
             self.end_sweep(world);
         }

@@ -162,7 +162,7 @@ impl World<'_> {
         let (footprint, live) = (self.old_footprint(), spaces.occupied_words());
         let is_crowded = policy.is_crowded(footprint);
         if is_crowded && !policy.can_copy(live) {
-            return Err(self.heap.full(footprint));
+            return Err(self.heap.full(live));
         }
         if is_crowded || self.gives_back {
             let threshold = policy.threshold_words() as u64;
